@@ -1,0 +1,34 @@
+import { type Bytes, concat, equalSecrets, type Part, toBytes, toHex } from "./bytes.ts";
+
+export type Hash = "SHA-256" | "SHA-512";
+
+/** Imported once an isolate. Only configured secrets come here, so the map stays small. */
+const keys = new Map<string, CryptoKey>();
+
+export async function digest(hash: Hash, message: readonly Part[]): Promise<Bytes> {
+  return new Uint8Array(await crypto.subtle.digest(hash, concat(message)));
+}
+
+export async function hmac(hash: Hash, secret: Part, message: readonly Part[]): Promise<Bytes> {
+  const name = typeof secret === "string" ? `${hash} text ${secret}` : `${hash} bytes ${toHex(secret)}`;
+  let key = keys.get(name);
+  if (!key) {
+    key = await crypto.subtle.importKey("raw", toBytes(secret), { name: "HMAC", hash }, false, ["sign"]);
+    keys.set(name, key);
+  }
+  return new Uint8Array(await crypto.subtle.sign("HMAC", key, concat(message)));
+}
+
+/** Whether any of `signatures` is the HMAC of `message` under any of `secrets`. */
+export async function isHmac(
+  hash: Hash,
+  secrets: readonly Part[],
+  message: readonly Part[],
+  signatures: readonly Bytes[],
+): Promise<boolean> {
+  for (const secret of secrets) {
+    const expected = await hmac(hash, secret, message);
+    if (signatures.some((signature) => equalSecrets(signature, expected))) return true;
+  }
+  return false;
+}

@@ -1,0 +1,71 @@
+import { fromBase64, toBase64, toHex } from "../crypto/bytes.ts";
+import { hmac } from "../crypto/hash.ts";
+import { canonical, Json } from "../crypto/json.ts";
+import { refuseFields } from "./kit/body.ts";
+import { Refusal } from "./kit/errors.ts";
+import { header, verifyHmac } from "./kit/notification.ts";
+import { defineProvider } from "./kit/provider.ts";
+
+// Calls and webhooks share one key and one formula. Only a webhook may have `event`, so that a caller
+// cannot have the gateway sign one.
+export const falconpay = defineProvider({
+  name: "falconpay",
+  baseUrls: { production: "https://api.falconpay.io/v1/payin" },
+  credentials: { apiKey: "secret", secret: "secret" },
+  jsonOnly: true,
+  // The body also travels in a header.
+  maxBodyBytes: 64 * 1024,
+  reads: ["POST /order/status", "POST /merchant/orderHistory"],
+  sensitive: ["POST /merchant/setWebhookUrl"],
+  references: ["merchantRecognitionId"],
+
+  async sign({ method, path, body, now, credentials }) {
+    if (method === "GET" && path === "/merchant/countries") return { headers: {} };
+
+    // That no body is signed as {} is inferred.
+    const json = Json.parse(body.length > 0 ? body : "{}");
+    refuseFields(json, ["event"], "its signature would pass for a webhook's");
+    const payload = toBase64(`{"timestamp":${now},"body":${json.source}}`);
+    const signature = toHex(await hmac("SHA-512", credentials.secret, [payload]));
+    return {
+      message: [payload],
+      signature,
+      headers: {
+        "X-Payin-Apikey": credentials.apiKey,
+        "X-Payin-Payload": payload,
+        "X-Payin-Signature": signature,
+      },
+    };
+  },
+
+  webhooks: {
+    verifiedBy: ["signature"],
+    async receive({ headers, body, credentials: { secret } }) {
+      const encoded = header(headers, "X-Payin-Payload");
+      const signatures = [header(headers, "X-Payin-Signature")];
+      await verifyHmac({
+        hash: "SHA-512",
+        encoding: "hex",
+        secrets: [secret],
+        message: [encoded],
+        signatures,
+      });
+
+      // Only the header is signed, so the event is read from it: bare, or in a { timestamp, body } envelope.
+      const payload = Json.tryParse(fromBase64(encoded) ?? "");
+      const event = payload?.get("event") ? payload : payload?.get("body");
+      if (!payload || !event?.get("event")) throw new Refusal("the signed payload has no event");
+      const sent = Json.tryParse(body);
+      if (!sent || ![event, payload].map(canonical).includes(canonical(sent))) {
+        throw new Refusal("the body differs from the signed payload");
+      }
+
+      const identity = [event.text("event"), event.text("orderId"), event.text("timestamp")];
+      const id = identity.includes(undefined) ? undefined : JSON.stringify(identity);
+      return {
+        signedAt: event === payload ? undefined : Number(payload.text("timestamp")),
+        events: [{ verifiedBy: "signature", name: identity[0], data: event.source, id }],
+      };
+    },
+  },
+});

@@ -1,0 +1,67 @@
+import type { Bytes } from "../../crypto/bytes.ts";
+import type { CredentialKinds, Credentials, OptionKinds, OptionValues } from "./provider.ts";
+
+/** A request to an account's webhook route. Its `token` and `sourceIps` have already been checked. */
+export interface Notification<
+  Kinds extends CredentialKinds = CredentialKinds,
+  Options extends OptionKinds = OptionKinds,
+> {
+  /** `webhooks.url` verbatim, or the URL as it arrived where there is none. */
+  readonly url: string;
+  /** The query as it arrived. */
+  readonly query: URLSearchParams;
+  readonly headers: Headers;
+  readonly body: Bytes;
+  readonly credentials: Credentials<Kinds>;
+  readonly options: OptionValues<Options>;
+}
+
+/** News that is delivered as it came. */
+export interface ProviderEvent {
+  readonly verifiedBy: "signature" | "fields" | "source";
+  /** With `fields`: the fields of `data` that the signature covers. */
+  readonly signedFields?: readonly string[];
+  /** The provider's name for the event. `unknown` if it gave none. */
+  readonly name: string | undefined;
+  /** JSON text. */
+  readonly data: string;
+  /** An event id or nonce from authenticated material. Seen again, it is a duplicate. `data` if absent. */
+  readonly id?: string | undefined;
+  /** The object it is about, where `id` is only a nonce: a repeat of its latest `data` is a duplicate too. */
+  readonly about?: string;
+}
+
+/** A sign that an object may have changed. The provider's answer to `lookup` is delivered in its place. */
+export interface Hint {
+  readonly verifiedBy: "lookup";
+  /** The kind of object: `deposit` is delivered as `<provider>.deposit.updated`. */
+  readonly name: string;
+  /** A read, signed like any call. `path` may end in a query, and `body` is JSON text. */
+  readonly lookup: { readonly method: string; readonly path: string; readonly body?: string };
+  /** A signed nonce, if there is one. Seen again, it causes no look-up. */
+  readonly id?: string | undefined;
+}
+
+export interface Received {
+  readonly events: readonly (ProviderEvent | Hint)[];
+  /** The time that the signature covers, in milliseconds. The gateway holds it to `toleranceSeconds`. */
+  readonly signedAt?: number | undefined;
+}
+
+export interface Webhooks<
+  Kinds extends CredentialKinds = CredentialKinds,
+  Options extends OptionKinds = OptionKinds,
+> {
+  /** Every way in which its events can be vouched for. */
+  readonly verifiedBy: readonly (ProviderEvent | Hint)["verifiedBy"][];
+  /** Some of its notifications carry no signature, so the account needs `webhooks.token`. */
+  readonly unsigned?: boolean;
+  /** Its signature covers the receiver's URL, so the account needs `webhooks.url`. */
+  readonly signsUrl?: boolean;
+  /** The addresses it documents for production, which `countersign check` suggests for `sourceIps`. */
+  readonly senders?: readonly string[];
+  /** What it wants in the 200 answer. An empty body unless set. */
+  readonly acknowledgement?: { readonly contentType: string; readonly body: string };
+  /** Verifies a notification and says what it holds, or throws a `Refusal`. */
+  receive(notification: Notification<Kinds, Options>): Received | Promise<Received>;
+}
