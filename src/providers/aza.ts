@@ -16,7 +16,8 @@ export const aza = defineProvider({
   jsonOnly: true,
   reads: ["POST /v1/transactions/calculate", "POST /v1/transactions/validate"],
   sensitive: ["POST /v1/transactions/create_and_fund", "POST /v1/accounts/debits"],
-  references: ["transaction.external_id", "sender.external_id", "debit.to_id", "external_id"],
+  // A debit has no id of the merchant's: `to_id` is the transaction that it funds.
+  references: ["transaction.external_id", "sender.external_id", "to_id", "debit.to_id", "debit.0.to_id"],
 
   async sign({ method, url, body, nonce, credentials }) {
     const message = [await stringToSign(nonce, method, url.href, body)];
@@ -41,6 +42,8 @@ export const aza = defineProvider({
         throw new Refusal("Authorization-Key is not this account's apiKey");
       }
       const nonce = header(headers, "Authorization-Nonce");
+      // Calls share key and formula. With "&" in the nonce, a call's signed text could be read as a webhook's.
+      if (nonce.includes("&")) throw new Refusal("Authorization-Nonce holds an ampersand");
       await verifyHmac({
         hash: "SHA-512",
         encoding: "hex",

@@ -1,6 +1,6 @@
 import { toHex } from "../crypto/bytes.ts";
 import { digest } from "../crypto/hash.ts";
-import { safeId, unrecognised, unsignedBody } from "./kit/notification.ts";
+import { has, safeId, unrecognised, unsignedBody } from "./kit/notification.ts";
 import { defineProvider } from "./kit/provider.ts";
 
 export const cardspro = defineProvider({
@@ -22,11 +22,11 @@ export const cardspro = defineProvider({
   },
 
   webhooks: {
-    verifiedBy: ["lookup"],
+    verifiedBy: ["lookup", "source"],
     unsigned: true,
     receive(notification) {
       const json = unsignedBody(notification);
-      if (!json.get("docid")) return { events: [unrecognised(json)] };
+      if (!has(json, "docid")) return { events: [unrecognised(json)] };
       const path = `/request/status?docid=${safeId(json.text("docid"), "docid")}`;
       return { events: [{ verifiedBy: "lookup", name: "request", lookup: { method: "GET", path } }] };
     },

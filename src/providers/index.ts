@@ -1,11 +1,36 @@
+import { adyen } from "./adyen.ts";
 import { aza } from "./aza.ts";
 import { cardspro } from "./cardspro.ts";
 import { d24 } from "./d24.ts";
 import { falconpay } from "./falconpay.ts";
+import { gocardless } from "./gocardless.ts";
 import { ingo } from "./ingo.ts";
 import { ipay } from "./ipay.ts";
 import { kicc } from "./kicc.ts";
+import { mercadopago } from "./mercadopago.ts";
+import { mollie } from "./mollie.ts";
+import { paddle } from "./paddle.ts";
+import { razorpay } from "./razorpay.ts";
+import { square } from "./square.ts";
+import { stripe } from "./stripe.ts";
 import { tupay } from "./tupay.ts";
 
 /** The built-in adapters, by the name that an account's `provider` gives. */
-export const providers = { aza, cardspro, d24, falconpay, ingo, ipay, kicc, tupay };
+export const providers = {
+  adyen,
+  aza,
+  cardspro,
+  d24,
+  falconpay,
+  gocardless,
+  ingo,
+  ipay,
+  kicc,
+  mercadopago,
+  mollie,
+  paddle,
+  razorpay,
+  square,
+  stripe,
+  tupay,
+};

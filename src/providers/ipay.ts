@@ -9,8 +9,8 @@ export const ipay = defineProvider({
   jsonOnly: true,
   millisecondNonce: "apiKey",
   sensitive: ["POST /api/payout/single"],
-  // Ipay documents no name for the merchant's own id, so these are the usual ones.
-  references: ["reference", "reference_id", "external_id"],
+  // A payout's `reference` is optional. Without it, the receiver at least narrows the search.
+  references: ["reference", "receiver_id"],
 
   async sign({ nonce, credentials: { apiKey, secret } }) {
     // Method, path and body are not signed: a signature that leaked would authorise any call.

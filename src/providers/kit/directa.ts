@@ -3,8 +3,9 @@ import { toHex } from "../../crypto/bytes.ts";
 import { hmac } from "../../crypto/hash.ts";
 import { withFields } from "./body.ts";
 import { needed, Refusal } from "./errors.ts";
-import { safeId, unrecognised, unsignedBody, verifyHmac } from "./notification.ts";
+import { has, safeId, unrecognised, unsignedBody } from "./notification.ts";
 import type { Call, Signed } from "./provider.ts";
+import { verifyHexSha256 } from "./signatures.ts";
 import type { Notification, Received } from "./webhooks.ts";
 
 const credentials = {
@@ -88,16 +89,11 @@ export function signDirecta(
 async function receive(notification: Omit<Notification<typeof credentials>, "options">): Promise<Received> {
   const json = unsignedBody(notification);
 
-  if (json.get("control") || json.get("cashout_id")) {
+  if (has(json, "control") || has(json, "cashout_id")) {
     const externalId = json.text("external_id");
     if (!externalId) throw new Refusal("the cashout notification has no external_id");
-    await verifyHmac({
-      hash: "SHA-256",
-      encoding: "hex",
-      secrets: [needed(notification.credentials, "cashoutSecret")],
-      message: [`Be4${externalId}Bo7`],
-      signatures: [json.text("control") ?? ""],
-    });
+    const secret = needed(notification.credentials, "cashoutSecret");
+    await verifyHexSha256([secret], [`Be4${externalId}Bo7`], [json.text("control") ?? ""]);
     const lookup = {
       method: "POST",
       path: "/v3/cashout/status",
@@ -106,7 +102,7 @@ async function receive(notification: Omit<Notification<typeof credentials>, "opt
     return { events: [{ verifiedBy: "lookup", name: "cashout", lookup }] };
   }
 
-  const name = ["refund", "deposit"].find((name) => json.get(`${name}_id`));
+  const name = ["refund", "deposit"].find((name) => has(json, `${name}_id`));
   if (!name) return { events: [unrecognised(json)] };
   const path = `/v3/${name}s/${safeId(json.text(`${name}_id`), `${name}_id`)}`;
   return { events: [{ verifiedBy: "lookup", name, lookup: { method: "GET", path } }] };
@@ -118,5 +114,5 @@ export const directa = {
   allowListsAddresses: true,
   sensitive: ["POST /v3/cashout", "POST /v3/refunds"],
   references: ["invoice_id", "external_id", "deposit_id"],
-  webhooks: { verifiedBy: ["lookup"], unsigned: true, receive },
+  webhooks: { verifiedBy: ["lookup", "source"], unsigned: true, receive },
 } as const;

@@ -29,9 +29,36 @@ export async function verifyHmac(check: {
   }
 }
 
+/** A JSON value that keeps its own text, so that `510.50` and 64-bit ids survive. */
+export interface SignedBody {
+  readonly source: string;
+  /** The string at a path, or a number's own digits. */
+  text(...path: string[]): string | undefined;
+  /** The items of the array at a path. */
+  items(...path: string[]): SignedBody[] | undefined;
+}
+
+function view(json: Json): SignedBody {
+  return {
+    source: json.source,
+    text: (...path) => json.text(...path),
+    items(...path) {
+      const array = json.get(...path);
+      return array?.kind === "array" ? Array.from(array.members(), ({ value }) => view(value)) : undefined;
+    },
+  };
+}
+
 /** A signed body. The provider did send it, so what is not JSON is kept as a string: text, or else base64. */
-export function signedBody(body: Bytes): Json {
-  return Json.tryParse(body) ?? Json.parse(JSON.stringify(toText(body) ?? toBase64(body)));
+export function signedBody(body: Bytes): SignedBody {
+  return view(Json.tryParse(body) ?? Json.parse(JSON.stringify(toText(body) ?? toBase64(body))));
+}
+
+/** A signed body that is one event, with its name and its id, if it has one, in the fields given. */
+export function signedEvent(body: Bytes, nameField: string, idField?: string): ProviderEvent {
+  const json = signedBody(body);
+  const id = (idField && json.text(idField)) || undefined;
+  return { verifiedBy: "signature", name: json.text(nameField), id, data: json.source };
 }
 
 /** An unsigned body: JSON, or a form as an object of strings. Bytes that are not UTF-8 need a charset. */
@@ -39,7 +66,7 @@ export function unsignedBody(
   { headers, body }: Pick<Notification, "headers" | "body">,
   charset?: string,
 ): Json {
-  const text = toText(body) ?? toText(body, charsetOf(headers.get("content-type")) ?? charset);
+  const text = toText(body) ?? toText(body, charsetOf(headers.get("content-type"))) ?? toText(body, charset);
   const json = text === undefined ? undefined : Json.tryParse(text);
   if (json) return json;
   const fields = formFields(body);
@@ -49,7 +76,12 @@ export function unsignedBody(
 
 /** An event for which only the URL's token and the sender's address vouch. */
 export function sourceEvent(json: Json, name: string | undefined, id?: string): ProviderEvent {
-  return { verifiedBy: "source", name, id, data: json.source };
+  return { verifiedBy: "source", name, id: id || undefined, data: json.source };
+}
+
+/** Whether a field is there and not null. */
+export function has(json: Json, field: string): boolean {
+  return (json.get(field)?.source ?? "null") !== "null";
 }
 
 /** A notification that should name an object and names none. It may be news all the same, so it is kept. */

@@ -1,0 +1,82 @@
+import { bearer, keyAndWebhookSecret } from "./kit/bearer.ts";
+import { Refusal } from "./kit/errors.ts";
+import { safeId, signedBody } from "./kit/notification.ts";
+import { defineProvider } from "./kit/provider.ts";
+import { timestampedHeader, verifyHexSha256 } from "./kit/signatures.ts";
+
+const TOPICS = new Map([
+  ["payment", { name: "payment", path: "/v1/payments" }],
+  ["order", { name: "order", path: "/v1/orders" }],
+  ["topic_merchant_order_wh", { name: "merchant_order", path: "/merchant_orders" }],
+  ["topic_chargebacks_wh", { name: "chargeback", path: "/v1/chargebacks" }],
+  ["subscription_preapproval", { name: "preapproval", path: "/preapproval" }],
+  ["subscription_preapproval_plan", { name: "preapproval_plan", path: "/preapproval_plan" }],
+  ["subscription_authorized_payment", { name: "authorized_payment", path: "/authorized_payments" }],
+]);
+
+/** What is signed. A part with no value is left out. */
+function manifest(id: string, requestId: string, time: string): string {
+  return `${id && `id:${id};`}${requestId && `request-id:${requestId};`}ts:${time};`;
+}
+
+export const mercadopago = defineProvider({
+  name: "mercadopago",
+  // The access token decides between test and live.
+  baseUrls: { sandbox: "https://api.mercadopago.com", production: "https://api.mercadopago.com" },
+  credentials: keyAndWebhookSecret,
+  // The shopper's device, for its fraud checks.
+  callerHeaders: ["X-Meli-Session-Id"],
+  sensitive: ["POST /v1/payments/:id/refunds", "POST /v1/orders/:id/refund"],
+  references: ["external_reference"],
+  deduplicates: {
+    routes: [
+      "POST /v1/payments",
+      "POST /v1/payments/:id/refunds",
+      "POST /v1/orders",
+      "POST /v1/advanced_payments",
+    ],
+  },
+
+  // Some routes refuse a write with no key, so every write has one, as with its own SDK.
+  sign: ({ method, credentials, idempotencyKey, nonce }) =>
+    bearer(credentials.apiKey, {
+      "X-Idempotency-Key": method === "GET" || method === "HEAD" ? undefined : (idempotencyKey ?? nonce),
+    }),
+
+  webhooks: {
+    verifiedBy: ["lookup", "fields"],
+    async receive({ query, headers, body, credentials: { webhookSecret } }) {
+      const { time, signatures } = timestampedHeader(headers, "X-Signature", { time: "ts", signature: "v1" });
+      const id = query.get("data.id")?.trim() ?? "";
+      const requestId = headers.get("X-Request-Id") ?? "";
+      // Its documentation signs the id in lower case, and its SDK as it comes.
+      const nonce = manifest(id.toLowerCase(), requestId, time);
+      await verifyHexSha256(webhookSecret, [manifest(id, requestId, time)], signatures).catch((error) => {
+        if (!(error instanceof Refusal)) throw error;
+        return verifyHexSha256(webhookSecret, [nonce], signatures);
+      });
+      // Seconds or milliseconds: twelve digits of seconds are three thousand years away.
+      const signedAt = Number(time) * (time.length < 12 ? 1000 : 1);
+
+      const json = signedBody(body);
+      const topic = query.get("type") ?? json.text("type");
+      const object = TOPICS.get(topic ?? "");
+      if (!object) {
+        // Claims, fraud alerts and the like have no look-up here, yet are news. At most their id is signed.
+        const signedFields = id && json.text("data", "id") === id ? ["data.id"] : [];
+        return {
+          signedAt,
+          events: [{ verifiedBy: "fields", signedFields, name: topic, id: nonce, data: json.source }],
+        };
+      }
+      const path = `${object.path}/${safeId(id || json.text("data", "id"), "data.id")}`;
+      // The topic is not signed. With the path in the id, a copy under another topic cannot use up the nonce.
+      const hint = {
+        name: object.name,
+        lookup: { method: "GET", path },
+        id: requestId ? nonce + path : undefined,
+      };
+      return { signedAt, events: [{ verifiedBy: "lookup", ...hint }] };
+    },
+  },
+});
