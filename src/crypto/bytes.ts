@@ -50,14 +50,24 @@ export function fromHex(hex: string): Bytes | undefined {
   return bytes;
 }
 
-export function toBase64(part: Part): string {
-  const bytes = toBytes(part);
+/** One character for each byte, as `btoa` wants it. Text in any encoding passes through this unharmed. */
+export function toBinary(bytes: Bytes): string {
   let binary = "";
   // In slices, because a function takes only so many arguments.
   for (let i = 0; i < bytes.length; i += 8192) {
     binary += Reflect.apply(String.fromCharCode, null, bytes.subarray(i, i + 8192));
   }
-  return btoa(binary);
+  return binary;
+}
+
+export function fromBinary(binary: string): Bytes {
+  const bytes = new Uint8Array(binary.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
+  return bytes;
+}
+
+export function toBase64(part: Part): string {
+  return btoa(toBinary(toBytes(part)));
 }
 
 /** Reads base64, padded or not. Gives `undefined` for anything but the one spelling of some bytes. */
@@ -69,10 +79,7 @@ export function fromBase64(base64: string): Bytes | undefined {
     return undefined;
   }
   const canonical = btoa(binary);
-  if (base64 !== canonical && base64 !== canonical.replace(/=+$/, "")) return undefined;
-  const bytes = new Uint8Array(binary.length);
-  for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
-  return bytes;
+  return base64 === canonical || base64 === canonical.replace(/=+$/, "") ? fromBinary(binary) : undefined;
 }
 
 /** Compares in a time that depends only on the length of `given`, which its sender already knows. */

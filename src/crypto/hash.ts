@@ -9,14 +9,21 @@ export async function digest(hash: Hash, message: readonly Part[]): Promise<Byte
   return new Uint8Array(await crypto.subtle.digest(hash, concat(message)));
 }
 
-export async function hmac(hash: Hash, secret: Part, message: readonly Part[]): Promise<Bytes> {
+export async function hmacKey(hash: Hash, secret: Part): Promise<CryptoKey> {
   const name = typeof secret === "string" ? `${hash} text ${secret}` : `${hash} bytes ${toHex(secret)}`;
   let key = keys.get(name);
   if (!key) {
-    key = await crypto.subtle.importKey("raw", toBytes(secret), { name: "HMAC", hash }, false, ["sign"]);
+    key = await crypto.subtle.importKey("raw", toBytes(secret), { name: "HMAC", hash }, false, [
+      "sign",
+      "verify",
+    ]);
     keys.set(name, key);
   }
-  return new Uint8Array(await crypto.subtle.sign("HMAC", key, concat(message)));
+  return key;
+}
+
+export async function hmac(hash: Hash, secret: Part, message: readonly Part[]): Promise<Bytes> {
+  return new Uint8Array(await crypto.subtle.sign("HMAC", await hmacKey(hash, secret), concat(message)));
 }
 
 /** Whether any of `signatures` is the HMAC of `message` under any of `secrets`. */

@@ -6,7 +6,7 @@ export class JsonError extends Error {}
 
 export class JsonTooDeep extends JsonError {
   constructor() {
-    super(`JSON is nested more than ${MAX_DEPTH} deep`);
+    super(`JSON nested more than ${MAX_DEPTH} deep`);
   }
 }
 

@@ -1,0 +1,14 @@
+import type { Caller } from "../config/callers.ts";
+import type { Claims } from "../config/define.ts";
+import { Problem } from "../http/problem.ts";
+
+/** Who is calling. The subject, where there is one, is `claims.sub`. */
+export interface Identity {
+  readonly caller: Caller;
+  readonly claims: Claims;
+}
+
+/** The sender learns only that its credential failed; the log has the reason. */
+export function unauthenticated(reason: string): Problem {
+  return new Problem("unauthenticated", "The key or token was not accepted.", { reason });
+}

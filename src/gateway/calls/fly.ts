@@ -1,0 +1,113 @@
+import { spendTicket, type Ticket } from "../access/single-use.ts";
+import type { Account } from "../config/accounts.ts";
+import { matchesAny, pathSegments } from "../config/route.ts";
+import type { Env } from "../config/secrets.ts";
+import { MemoryPool, MiB } from "../http/memory.ts";
+import { problemOf } from "../http/problem.ts";
+import { attemptSince } from "../state/attempts.ts";
+import { ledgers } from "../state/shards.ts";
+import type { Book } from "./book.ts";
+import type { Outbound } from "./call.ts";
+import type { CallFacts, Claim } from "./calls-table.ts";
+import { hideFields } from "./hide.ts";
+import { providerKey } from "./idempotency-key.ts";
+import { type PreparedCall, prepare } from "./prepare.ts";
+import { referenceOf } from "./reference.ts";
+import { type Answer, FAILURES, type Reply } from "./reply.ts";
+import { send } from "./send.ts";
+import {
+  answerToWrite,
+  type CallRecord,
+  outcomeOf,
+  outcomeOfResend,
+  REPEAT_PROBLEMS,
+} from "./transitions.ts";
+
+/** During a deploy a new Worker may send this to an old ledger, so fields are only ever added. */
+export interface KeyedCall {
+  readonly account: string;
+  /** The digest of account, caller, subject and idempotency key. */
+  readonly key: string;
+  readonly fingerprint: string;
+  readonly by: Pick<CallFacts, "caller" | "subject" | "idempotencyKey">;
+  readonly call: Outbound;
+  readonly hide: readonly string[];
+  readonly ticket: Ticket | undefined;
+}
+
+const MAX_STORED_BYTES = MiB;
+
+/** Shared by the shards in one isolate, to which many Workers can send at once. */
+const memory = new MemoryPool(21 * MiB);
+
+/** How long the provider de-duplicates this call's route: 0 if it does not. */
+export function resendWindowMs({ deduplicated, provider }: Account, { method, path }: Outbound): number {
+  return matchesAny(deduplicated, method, pathSegments(path))
+    ? (provider.deduplicates?.windowSeconds ?? 600) * 1000
+    : 0;
+}
+
+function claimOf(account: Account, { key, fingerprint, by, call }: KeyedCall): Claim {
+  const facts = { ...by, method: call.method, path: call.path, reference: referenceOf(account, call) };
+  return { account: account.name, shard: ledgers.of(key), key, fingerprint, facts };
+}
+
+function refusal(error: unknown, earlier: CallRecord | undefined): Answer {
+  const problem = problemOf(error);
+  if (!earlier || problem.code === "token_spent") return { problem };
+  // A refusal would tell the caller that nothing was sent, which the first attempt may belie.
+  return {
+    id: earlier.id,
+    problem: { ...REPEAT_PROBLEMS.outcome_unknown, reason: problem.reason ?? problem.detail },
+  };
+}
+
+/** Signs, claims, sends and records one attempt. `earlier` is the `unknown` record of a call that is resent. */
+export async function fly(
+  book: Book,
+  env: Env,
+  account: Account,
+  keyed: KeyedCall,
+  earlier?: CallRecord,
+): Promise<Answer> {
+  const { key, call, ticket } = keyed;
+  const share = memory.share();
+  let prepared: PreparedCall;
+  try {
+    share.grow(call.body.length);
+    prepared = await prepare(
+      account,
+      call,
+      env,
+      resendWindowMs(account, call) > 0 ? providerKey(key) : undefined,
+    );
+    if (ticket) await spendTicket(env, ticket);
+  } catch (error) {
+    share.release();
+    return refusal(error, earlier);
+  }
+
+  const id = earlier ? book.claimAgain(earlier.id) : book.claim(claimOf(account, keyed));
+  const startedAt = Date.now();
+  const sent = await send(prepared, account);
+  share.release();
+
+  const attempt = attemptSince(
+    startedAt,
+    sent.reply ? { status: sent.reply.status } : { error: FAILURES[sent.failure] },
+  );
+  const isFinal = (reply: Reply) => account.provider.deduplicates?.isFinal?.(reply) === true;
+  const outcome = earlier ? outcomeOfResend(sent, isFinal) : outcomeOf(sent);
+  const answer: Answer =
+    earlier && outcome !== "done"
+      ? { problem: REPEAT_PROBLEMS.outcome_unknown }
+      : answerToWrite(sent.reply ? { reply: hideFields(sent.reply, keyed.hide) } : sent);
+  const stored = answer.reply && answer.reply.body.length <= MAX_STORED_BYTES ? answer.reply : undefined;
+  const expiresAt = book.record(id, account.name, outcome, attempt, stored);
+  return {
+    ...answer,
+    id: outcome === "not_executed" ? undefined : id,
+    expiresAt: stored && expiresAt,
+    providerMs: attempt.ms,
+  };
+}

@@ -1,0 +1,114 @@
+import { authenticate } from "../access/authenticate.ts";
+import type { Identity } from "../access/identity.ts";
+import { firstPassing, matchRules } from "../access/rules.ts";
+import { checkTicket, spendTicket } from "../access/single-use.ts";
+import type { Account, Rule } from "../config/accounts.ts";
+import { matchesAny } from "../config/route.ts";
+import { readRequestBody } from "../http/body.ts";
+import type { Exchange } from "../http/exchange.ts";
+import { MemoryPool, MiB, type Share } from "../http/memory.ts";
+import { Problem } from "../http/problem.ts";
+import type { Destination } from "../http/routing.ts";
+import { bodyLimit, checkTarget, forwardedHeaders, type Outbound } from "./call.ts";
+import { hideFields } from "./hide.ts";
+import { idempotencyKeyOf } from "./idempotency-key.ts";
+import { sendKeyed } from "./keyed.ts";
+import { prepare } from "./prepare.ts";
+import { type Answer, FAILURES, type Result, replyResponse } from "./reply.ts";
+import { send } from "./send.ts";
+import { answerToWrite, RELAY_REFUSED } from "./transitions.ts";
+
+/** A call that a rule has let through. */
+export interface Admitted {
+  readonly account: Account;
+  readonly identity: Identity;
+  readonly rule: Rule;
+  readonly call: Outbound;
+}
+
+/** Room for two bodies of the largest size. */
+const memory = new MemoryPool(21 * MiB);
+
+/** The path of a call: caller, rule, ledger, signature, provider, reply. */
+export async function handleCall(exchange: Exchange, { account, path }: Destination): Promise<Response> {
+  const { request, url, line } = exchange;
+  const { method } = request;
+  const identity = await authenticate(exchange, {
+    keyHeader: account.provider.keyHeader,
+    admits: ({ name }) => account.rules.some((rule) => rule.caller.includes(name)),
+  });
+  const segments = checkTarget(method, path);
+  const matches = matchRules(account, identity, method, segments);
+
+  const share = memory.share();
+  try {
+    const body = await readRequestBody(request, bodyLimit(account), share);
+    if (body.length > 0 && (method === "GET" || method === "HEAD")) {
+      throw new Problem("invalid_request", `A ${method} cannot have a body.`);
+    }
+    const call = {
+      method,
+      path,
+      search: url.search,
+      headers: forwardedHeaders(account, request.headers),
+      body,
+    };
+    const rule = await firstPassing(matches, identity, call);
+    line.route = rule.route.pattern;
+
+    const admitted = { account, identity, rule, call };
+    if (matchesAny(account.reads, method, segments)) {
+      return respond(exchange, await sendDirect(exchange, admitted, answerToRead, share));
+    }
+    const key = idempotencyKeyOf(request, rule, identity);
+    const sending =
+      key === undefined ? sendDirect(exchange, admitted, answerToWrite) : sendKeyed(exchange, admitted, key);
+    return respond(exchange, await sending);
+  } finally {
+    share.release();
+  }
+}
+
+/** For calls that the ledger does not see: reads, and writes that may go without a key. */
+async function sendDirect(
+  exchange: Exchange,
+  { account, identity, rule, call }: Admitted,
+  answerTo: (result: Result) => Answer,
+  share?: Share,
+): Promise<Answer> {
+  const ticket = await checkTicket(exchange, identity, crypto.randomUUID());
+  const prepared = await prepare(account, call, exchange.env);
+  if (ticket) await spendTicket(exchange.env, ticket);
+
+  const startedAt = Date.now();
+  const result = await send(prepared, { timeoutMs: account.timeoutMs, share });
+  const providerMs = Date.now() - startedAt;
+  return { ...answerTo(result.reply ? { reply: hideFields(result.reply, rule.hide) } : result), providerMs };
+}
+
+function answerToRead({ reply, failure }: Result): Answer {
+  if (reply) return { reply };
+  if (failure === "relay") return { problem: RELAY_REFUSED };
+  const reason = FAILURES[failure];
+  if (failure === "too_large")
+    return { problem: { code: "too_large", detail: "The provider's reply is larger than 10 MiB." } };
+  const detail = `The read failed: ${reason}. It is safe to send again.`;
+  return {
+    problem: { code: "provider_unavailable", status: failure === "timeout" ? 504 : 502, detail, reason },
+  };
+}
+
+function respond(
+  { line }: Exchange,
+  { reply, problem, replayed, unknown, id, providerMs }: Answer,
+): Response {
+  line.id = id;
+  line.providerMs = providerMs;
+  if (!reply) throw new Problem("outcome_unknown", "The ledger gave no answer.", problem);
+
+  line.outcome = unknown ? "outcome_unknown" : replayed ? "replayed" : "forwarded";
+  const response = replyResponse(reply);
+  if (replayed) response.headers.set("Idempotent-Replayed", "true");
+  if (unknown) response.headers.set("Gateway-Outcome", "unknown");
+  return response;
+}

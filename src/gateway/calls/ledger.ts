@@ -1,0 +1,115 @@
+import { DurableObject } from "cloudflare:workers";
+import { NotConfigured } from "../../providers/kit/errors.ts";
+import type { Config } from "../config/load.ts";
+import type { Env } from "../config/secrets.ts";
+import { problemOf } from "../http/problem.ts";
+import { within } from "../http/timeout.ts";
+import { log } from "../log.ts";
+import type { Page } from "../state/serial.ts";
+import { announceUnknown } from "../webhooks/store.ts";
+import { Book } from "./book.ts";
+import type { CallView, Resolution } from "./calls-table.ts";
+import { fly, type KeyedCall, resendWindowMs } from "./fly.ts";
+import type { Answer } from "./reply.ts";
+import { answerToRepeat, type CallState, mayResend, REPEAT_PROBLEMS } from "./transitions.ts";
+
+interface Flight {
+  readonly fingerprint: string;
+  readonly answer: Promise<Answer>;
+  /** The record, if this is a resend. */
+  readonly resends: string | undefined;
+}
+
+/** How long a repeat waits for the answer to a call that is still running. */
+const JOIN_MS = 5000;
+const ANNOUNCEMENT_BATCH = 25;
+
+/**
+ * One shard of an account's keyed calls. It forwards each call itself, so that the call ends and is recorded
+ * whatever becomes of its caller.
+ */
+export class Ledger extends DurableObject<Env> {
+  readonly #config: Config;
+  readonly #book: Book;
+  /** By key, from before a call is signed until it is recorded. Nothing else may act on such a key. */
+  readonly #flights = new Map<string, Flight>();
+
+  constructor(ctx: DurableObjectState, env: Env, config: Config) {
+    super(ctx, env);
+    this.#config = config;
+    this.#book = new Book(ctx.storage);
+    this.#book.giveUpOrphans(this.#flights);
+    this.#setAlarm();
+  }
+
+  /** No `await` stands between finding a key free and taking it. */
+  async run(keyed: KeyedCall): Promise<Answer> {
+    const { key, fingerprint } = keyed;
+    const flight = this.#flights.get(key);
+    if (flight) return this.#join(flight, keyed);
+
+    const account = this.#config.accounts.get(keyed.account);
+    if (!account) return { problem: problemOf(new NotConfigured("the ledger's release lacks this account")) };
+    const record = this.#book.calls.find(key);
+    if (record && !mayResend(record, fingerprint, Date.now(), resendWindowMs(account, keyed.call))) {
+      return answerToRepeat(record, fingerprint);
+    }
+
+    const answer = fly(this.#book, this.env, account, keyed, record).finally(() => this.#flights.delete(key));
+    this.#flights.set(key, { fingerprint, answer, resends: record?.id });
+    this.ctx.waitUntil(answer);
+    return answer;
+  }
+
+  async #join(flight: Flight, { key, fingerprint }: KeyedCall): Promise<Answer> {
+    if (flight.fingerprint !== fingerprint) return { problem: REPEAT_PROBLEMS.idempotency_key_reused };
+    const answer = await within(JOIN_MS, flight.answer);
+    if (!answer) return { problem: REPEAT_PROBLEMS.in_progress };
+    const record = this.#book.calls.find(key);
+    return record && record.id === answer.id ? answerToRepeat(record, fingerprint) : answer;
+  }
+
+  #setAlarm(): void {
+    const { alarm, announcements, calls } = this.#book;
+    if (announcements.oldest(1).length > 0) alarm.ringBy(Date.now());
+    if (this.#flights.size > 0) this.#book.watch();
+    alarm.ringForExpiry(calls.nextExpiry());
+  }
+
+  override async alarm(): Promise<void> {
+    const { alarm, announcements, calls } = this.#book;
+    alarm.rang();
+    try {
+      this.#book.giveUpOrphans(this.#flights);
+      calls.expire(Date.now());
+      for (const { id, account, data } of announcements.oldest(ANNOUNCEMENT_BATCH)) {
+        await announceUnknown(this.env, this.#config.accounts.get(account), id, data);
+        announcements.remove(id);
+      }
+      this.#setAlarm();
+    } catch (error) {
+      // The platform gives up on an alarm that throws six times.
+      const { code, reason } = problemOf(error);
+      log({ kind: "warning", outcome: code, reason });
+      this.#book.watch();
+    }
+  }
+
+  get(id: string): CallView | undefined {
+    return this.#book.calls.get(id);
+  }
+
+  list(page: Page<CallState>): CallView[] {
+    return this.#book.calls.list(page);
+  }
+
+  /** Resolves a call if it is `unknown` and no resend is under way, and gives the record as it then stands. */
+  resolve(id: string, resolution: Resolution): CallView | undefined {
+    const resending = [...this.#flights.values()].some(({ resends }) => resends === id);
+    if (this.get(id)?.state === "unknown" && !resending) {
+      this.#book.calls.resolve(id, resolution);
+      this.#setAlarm();
+    }
+    return this.get(id);
+  }
+}

@@ -1,0 +1,60 @@
+import type { Account } from "../config/accounts.ts";
+import { type AccountCredentials, readCredentials } from "../config/credentials.ts";
+import { type Env, readBinding, readSecret } from "../config/secrets.ts";
+import { Problem } from "../http/problem.ts";
+import { digestOf, nonces } from "../state/shards.ts";
+import type { Outbound } from "./call.ts";
+import { type SignedCall, setSecretHeader, signCall } from "./sign.ts";
+
+/** A signed call with its way out. Whatever could refuse it has had its say. */
+export interface PreparedCall extends SignedCall {
+  readonly fetcher?: Fetcher;
+  readonly relayed?: boolean;
+}
+
+async function nextNonce(
+  { provider }: Account,
+  { credentials }: AccountCredentials,
+  env: Env,
+): Promise<string> {
+  if (!provider.millisecondNonce) return crypto.randomUUID();
+  // By the credential's value, since two accounts may hold the same one.
+  const credential = await digestOf([provider.name, credentials[provider.millisecondNonce]]);
+  const nonce = await nonces.ask(env, "clocks", nonces.of(credential), (shard) =>
+    shard.nextMillisecond(credential),
+  );
+  if (nonce !== undefined) return String(nonce);
+  throw new Problem(
+    "rate_limited",
+    "This provider's nonces allow one call a millisecond. Nothing was sent.",
+    { retryAfter: 1 },
+  );
+}
+
+/** Egress is applied after signing, so that the signature is always for the provider's own URL. */
+async function routeOut({ egress }: Account, call: SignedCall, env: Env): Promise<PreparedCall> {
+  if (!egress) return call;
+  if ("binding" in egress) return { ...call, fetcher: readBinding<Fetcher>(env, egress.binding) };
+
+  const token = await readSecret(env, egress.token);
+  call.headers.set("Gateway-Relay-Host", call.url.host);
+  setSecretHeader(call.headers, "Gateway-Relay-Token", token);
+  const url = new URL(new URL(egress.relay).origin + call.url.pathname + call.url.search);
+  return { ...call, url, relayed: true, secrets: [...call.secrets, token] };
+}
+
+/** Signs a call. If this throws, nothing has been sent. */
+export async function prepare(
+  account: Account,
+  call: Outbound,
+  env: Env,
+  idempotencyKey?: string,
+): Promise<PreparedCall> {
+  const credentials = await readCredentials(account, env);
+  const nonce = await nextNonce(account, credentials, env);
+  return routeOut(
+    account,
+    await signCall(account, call, credentials, { now: Date.now(), nonce, idempotencyKey }),
+    env,
+  );
+}

@@ -1,0 +1,60 @@
+import type { Bytes } from "../../crypto/bytes.ts";
+import type { ProblemFacts } from "../http/problem.ts";
+import { maskBytes, maskText } from "./mask.ts";
+
+/** A provider's answer as callers get it and the ledger stores it. */
+export interface Reply {
+  readonly status: number;
+  readonly headers: [string, string][];
+  readonly body: Bytes;
+}
+
+export const FAILURES = {
+  timeout: "the provider did not answer in time",
+  connection: "the connection to the provider failed",
+  redirect: "the provider answered with a redirect, which is never followed",
+  too_large: "the provider's reply is too large",
+  relay: "the relay refused its token or the provider's host",
+} as const;
+
+export type Result =
+  | { readonly reply: Reply; readonly failure?: undefined }
+  | { readonly reply?: undefined; readonly failure: keyof typeof FAILURES };
+
+/** How a call ends for its caller. */
+export interface Answer {
+  readonly reply?: Reply;
+  readonly problem?: ProblemFacts;
+  readonly replayed?: boolean;
+  /** The reply is to a write that may or may not have happened. */
+  readonly unknown?: boolean;
+  /** The ledger's record, if there is one. */
+  readonly id?: string;
+  /** Set where the reply is stored and final: until when. */
+  readonly expiresAt?: number;
+  readonly providerMs?: number;
+}
+
+/** Cookies, CORS, hop-by-hop and framing headers, what would bind our host, and what only the gateway may say. */
+const DROPPED =
+  /^(set-cookie2?|access-control-.*|connection|keep-alive|proxy-.*|te|trailer|upgrade|transfer-encoding|content-(length|encoding)|alt-svc|strict-transport-security|refresh|cache-control|gateway-.*|idempotent-replayed|server-timing)$/;
+
+export function cleanReply(status: number, given: Headers, body: Bytes, secrets: readonly string[]): Reply {
+  const hopByHop =
+    given
+      .get("connection")
+      ?.toLowerCase()
+      .split(/\s*,\s*/) ?? [];
+  const headers = [...given].filter(([name]) => !DROPPED.test(name) && !hopByHop.includes(name));
+  // One search through all values, which no line break can be part of.
+  const values = maskText(headers.map(([, value]) => value).join("\n"), secrets).split("\n");
+  return {
+    status,
+    headers: headers.map(([name], i) => [name, values[i] ?? ""]),
+    body: maskBytes(body, secrets),
+  };
+}
+
+export function replyResponse({ status, headers, body }: Reply): Response {
+  return new Response(body.length > 0 ? body : null, { status, headers });
+}

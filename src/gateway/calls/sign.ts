@@ -1,0 +1,69 @@
+import type { Bytes, Part } from "../../crypto/bytes.ts";
+import { NotConfigured } from "../../providers/kit/errors.ts";
+import type { Account } from "../config/accounts.ts";
+import type { AccountCredentials } from "../config/credentials.ts";
+import type { Outbound } from "./call.ts";
+
+/** Exactly what the provider gets. */
+export interface SignedCall {
+  readonly method: string;
+  readonly url: URL;
+  readonly headers: Headers;
+  readonly body: Bytes;
+  /** What the adapter signed. */
+  readonly message: readonly Part[] | undefined;
+  /** What must not come back in the reply. */
+  readonly secrets: readonly string[];
+}
+
+/** What makes one signing of a call differ from the next. */
+interface Moment {
+  readonly now: number;
+  readonly nonce: string;
+  readonly idempotencyKey: string | undefined;
+}
+
+/** Checked here, because the runtime's own complaint could quote the value, and would come after the claim. */
+export function setSecretHeader(headers: Headers, name: string, value: string): void {
+  if (/[^ -~]/.test(value)) {
+    throw new NotConfigured(
+      `a credential for the ${name} header has a line break or a character outside ASCII`,
+    );
+  }
+  headers.set(name, value);
+}
+
+export async function signCall(
+  account: Account,
+  { method, path, search, headers: forwarded, body }: Outbound,
+  { credentials, secrets }: AccountCredentials,
+  moment: Moment,
+): Promise<SignedCall> {
+  const url = new URL(account.baseUrl + path + search);
+  // An empty query's `?` might be dropped on the way, after it was signed.
+  if (!url.search) url.search = "";
+  const { options } = account;
+  const signed = await account.provider.sign({
+    method,
+    url,
+    path,
+    headers: forwarded,
+    body,
+    credentials,
+    options,
+    ...moment,
+  });
+
+  const headers = new Headers(forwarded);
+  for (const [name, value] of Object.entries(signed.headers)) {
+    if (value !== undefined) setSecretHeader(headers, name, value);
+  }
+  return {
+    method,
+    url,
+    headers,
+    body: signed.body ?? body,
+    message: signed.message,
+    secrets: signed.signature ? [...secrets, signed.signature] : secrets,
+  };
+}

@@ -1,0 +1,86 @@
+/** The ledger's state table, as pure functions. */
+import type { ProblemFacts } from "../http/problem.ts";
+import { type Answer, FAILURES, type Reply, type Result } from "./reply.ts";
+
+export type CallState = "running" | "done" | "unknown";
+
+export interface CallRecord {
+  readonly id: string;
+  readonly state: CallState;
+  readonly fingerprint: string;
+  /** The time of the first attempt. */
+  readonly createdAt: number;
+  readonly reply: Reply | undefined;
+  readonly expiresAt: number | undefined;
+}
+
+export type Outcome = "done" | "not_executed" | "unknown";
+
+/** Whether a repeat is sent on. `windowMs` is how long the provider de-duplicates its route: 0 if it does not. */
+export function mayResend(record: CallRecord, fingerprint: string, now: number, windowMs: number): boolean {
+  const unanswered = record.state === "unknown" && !record.reply;
+  return (
+    unanswered && record.fingerprint === fingerprint && windowMs > 0 && now < record.createdAt + windowMs
+  );
+}
+
+/** What a repeat gets when it is not sent on. */
+export function answerToRepeat(record: Omit<CallRecord, "createdAt">, fingerprint: string): Answer {
+  const { id, state, reply, expiresAt } = record;
+  if (record.fingerprint !== fingerprint) return { id, problem: REPEAT_PROBLEMS.idempotency_key_reused };
+  if (reply) return { id, reply, expiresAt, replayed: true, unknown: state !== "done" };
+  return {
+    id,
+    problem: state === "done" ? REPEAT_PROBLEMS.already_executed : REPEAT_PROBLEMS.outcome_unknown,
+  };
+}
+
+/** What a write's first attempt proves. */
+export function outcomeOf({ reply, failure }: Result): Outcome {
+  if (!reply) return failure === "relay" ? "not_executed" : "unknown";
+  if (reply.status === 401 || reply.status === 429) return "not_executed";
+  return reply.status < 300 || (reply.status >= 400 && reply.status < 500) ? "done" : "unknown";
+}
+
+/** What a resend proves. Its being refused says nothing of the first attempt, unless the adapter knows better. */
+export function outcomeOfResend(result: Result, isFinal: (reply: Reply) => boolean): "done" | "unknown" {
+  const { reply } = result;
+  return reply && outcomeOf(result) === "done" && (reply.status < 300 || isFinal(reply)) ? "done" : "unknown";
+}
+
+export const RELAY_REFUSED: ProblemFacts = {
+  code: "not_configured",
+  detail: "The gateway's relay is not set up for this call. Nothing was sent.",
+  reason: FAILURES.relay,
+};
+
+/** What the caller of a write is told of its first attempt. Of the unknown outcomes, only a 500 is passed on. */
+export function answerToWrite(result: Result): Answer {
+  const { reply, failure } = result;
+  if (outcomeOf(result) !== "unknown") return reply ? { reply } : { problem: RELAY_REFUSED };
+  if (reply?.status === 500) return { reply, unknown: true };
+  const reason = failure ? FAILURES[failure] : `the provider answered ${reply.status}`;
+  const detail = `The call may or may not have been executed: ${reason}. Do not send it under a new key.`;
+  return { problem: { code: "outcome_unknown", status: failure === "timeout" ? 504 : 502, detail, reason } };
+}
+
+export const REPEAT_PROBLEMS = {
+  idempotency_key_reused: {
+    code: "idempotency_key_reused",
+    detail: "This key was used for a call with another method, URL, forwarded header or body.",
+  },
+  already_executed: {
+    code: "already_executed",
+    detail: "This call was executed, and its reply is not stored.",
+  },
+  outcome_unknown: {
+    code: "outcome_unknown",
+    detail:
+      "This call may or may not have been executed. An operator must resolve it. Do not send it under a new key.",
+  },
+  in_progress: {
+    code: "in_progress",
+    detail: "This call is still running. Repeat it with the same key.",
+    retryAfter: 1,
+  },
+} as const satisfies Record<string, ProblemFacts>;

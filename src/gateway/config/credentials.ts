@@ -1,0 +1,37 @@
+import type { CredentialKinds, Credentials } from "../../providers/kit/provider.ts";
+import type { Account } from "./accounts.ts";
+import { type Env, readSecret, readSecrets } from "./secrets.ts";
+
+export interface AccountCredentials {
+  /** For the adapter. Reading one whose variable is unusable throws, so it fails only the routes that need it. */
+  readonly credentials: Credentials<CredentialKinds>;
+  /** Every value that must not leave. */
+  readonly secrets: readonly string[];
+}
+
+export async function readCredentials(account: Account, env: Env): Promise<AccountCredentials> {
+  const credentials: Record<string, string | string[]> = {};
+  const secrets: string[] = [];
+  for (const [name, kind] of Object.entries(account.provider.credentials)) {
+    const configured = account.credentials[name];
+    if (!configured) {
+      if (kind.startsWith("verifier")) credentials[name] = [];
+      continue;
+    }
+    try {
+      const value = await (Array.isArray(configured)
+        ? readSecrets(env, configured)
+        : readSecret(env, configured));
+      credentials[name] = value;
+      if (!kind.startsWith("identifier")) secrets.push(...[value].flat());
+    } catch (error) {
+      Object.defineProperty(credentials, name, {
+        get() {
+          throw error;
+        },
+      });
+    }
+  }
+  // The adapter's own type says which names hold lists; here they are all one record.
+  return { credentials: credentials as Credentials<CredentialKinds>, secrets };
+}

@@ -1,0 +1,136 @@
+/** The configuration as an operator writes it. These types guide the editor; `load.ts` does the checking. */
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { providers } from "../../providers/index.ts";
+import type { CredentialKinds, OptionValues, Provider } from "../../providers/kit/provider.ts";
+
+/** The name of a Worker secret or a Secrets Store binding. */
+export interface Secret {
+  readonly env: string;
+}
+
+/** One secret, or several while it is being rotated. */
+type Rotating = Secret | readonly Secret[];
+
+/** A verified token's claims. Callers of other kinds have none. */
+export interface Claims {
+  readonly sub?: string;
+  readonly [name: string]: unknown;
+}
+
+type JwtConfig = {
+  readonly issuer: string;
+  readonly audience: string;
+  /** Values that the token must have. */
+  readonly claims?: Readonly<Record<string, string | number | boolean>>;
+  /** Each token's `jti` buys one call. */
+  readonly singleUse?: boolean;
+} & ({ readonly jwksUrl: string } | { readonly secret: Rotating });
+
+type CallerConfig = {
+  /** The web origins that may read this caller's answers. */
+  readonly origins?: readonly string[];
+  readonly rateLimit?: { readonly binding: string };
+} & (
+  | { readonly apiKey: Rotating }
+  | { readonly jwt: JwtConfig }
+  | { readonly binding: true }
+  | { readonly public: true }
+);
+
+interface WebhooksConfig {
+  readonly deliverTo: { readonly url: string; readonly secret: Rotating; readonly binding?: string };
+  /** The URL as registered with the provider. Required where its signature covers it. */
+  readonly url?: string;
+  /** A secret last path segment. Required where any of the provider's notifications is unsigned. */
+  readonly token?: Rotating;
+  readonly sourceIps?: readonly string[];
+  readonly toleranceSeconds?: number;
+  /** The waits between delivery attempts. */
+  readonly retrySeconds?: readonly number[];
+}
+
+type At<T, Key> = Key extends keyof T ? T[Key] : undefined;
+type Output<Schema> = Schema extends StandardSchemaV1 ? StandardSchemaV1.InferOutput<Schema> : undefined;
+type NamesOf<Kinds, Kind> = { [Name in keyof Kinds]: Kinds[Name] extends Kind ? Name : never }[keyof Kinds];
+
+type CredentialsConfig<Kinds extends CredentialKinds> = {
+  readonly [Name in NamesOf<Kinds, "secret" | "identifier">]: Secret;
+} & { readonly [Name in keyof Kinds]?: Kinds[Name] extends `verifier${string}` ? Rotating : Secret };
+
+type ProviderChoice = keyof typeof providers | Pick<Provider, "name" | "credentials" | "options">;
+type Adapter<Choice extends ProviderChoice> = Choice extends keyof typeof providers
+  ? (typeof providers)[Choice]
+  : Exclude<Choice, string>;
+
+interface AccountConfig<Choice extends ProviderChoice> {
+  readonly provider: Choice;
+  readonly environment?: "sandbox" | "production";
+  readonly baseUrl?: string;
+  readonly hostnames?: readonly string[];
+  readonly credentials: CredentialsConfig<Adapter<Choice>["credentials"]>;
+  readonly webhooks?: WebhooksConfig;
+  readonly timeoutMs?: number;
+  readonly forwardHeaders?: readonly string[];
+  readonly egress?: { readonly binding: string } | { readonly relay: string; readonly token: Secret };
+  readonly options?: OptionValues<NonNullable<Adapter<Choice>["options"]>>;
+}
+
+/** What a rule's `when` is given. */
+export interface RuleInput<Body = unknown, Query = unknown> {
+  readonly claims: Claims;
+  readonly params: Readonly<Record<string, string>>;
+  readonly query: Query;
+  readonly body: Body;
+}
+
+interface RuleConfig<Body, Query> {
+  readonly caller: string | readonly string[];
+  /** `"METHOD /path"`: `*` for any method, `:name` for one segment, a final `*` for the rest. */
+  readonly route: string;
+  readonly body?: Body;
+  readonly query?: unknown;
+  readonly when?: (input: RuleInput<Output<Body>, Output<Query>>) => boolean | Promise<boolean>;
+  /** Fields removed, at any depth, from the reply. */
+  readonly hide?: readonly string[];
+  readonly idempotency?: "optional";
+}
+
+// TypeScript infers one type from each mapped type, so bodies and queries each have their own.
+type Rules<Bodies, Queries> = { readonly [I in keyof Bodies]: RuleConfig<Bodies[I], At<Queries, I>> };
+type RuleQueries<Queries> = {
+  readonly [I in keyof Queries]: { readonly query?: Queries[I] } & {
+    readonly [Key in Exclude<keyof RuleConfig<never, never>, "query">]?: unknown;
+  };
+};
+
+interface Config<Choices extends Record<string, ProviderChoice>, Bodies, Queries> {
+  readonly callers: Readonly<Record<string, CallerConfig>>;
+  readonly admin?: { readonly callers: readonly string[] };
+  readonly accounts: { readonly [Name in keyof Choices]: AccountConfig<Choices[Name]> } & {
+    readonly [Name in keyof Bodies]: { readonly allow?: Rules<Bodies[Name], At<Queries, Name>> };
+  } & { readonly [Name in keyof Queries]: { readonly allow?: RuleQueries<Queries[Name]> } };
+}
+
+/**
+ * Gives a configuration its types: each provider's credential names, and `when` from its rule's schemas.
+ *
+ * @example
+ * export default defineConfig({
+ *   callers: { backend: { apiKey: { env: "BACKEND_KEY" } } },
+ *   accounts: {
+ *     aza: {
+ *       provider: "aza",
+ *       environment: "sandbox",
+ *       credentials: { apiKey: { env: "AZA_KEY" }, secret: { env: "AZA_SECRET" } },
+ *       allow: [{ caller: "backend", route: "* /v1/*" }],
+ *     },
+ *   },
+ * });
+ */
+export function defineConfig<
+  const Choices extends Record<string, ProviderChoice>,
+  const Bodies,
+  const Queries,
+>(config: Config<Choices, Bodies, Queries>): object {
+  return config;
+}

@@ -1,0 +1,52 @@
+import { type Account, loadAccount } from "./accounts.ts";
+import { type Caller, checkAdmins, loadCallers } from "./callers.ts";
+import { Faults } from "./faults.ts";
+import { configSchema } from "./schema.ts";
+
+/** A checked configuration, arranged for the lookups that requests make. */
+export interface Config {
+  readonly callers: readonly Caller[];
+  /** Absent without `admin`. */
+  readonly admins: readonly string[] | undefined;
+  readonly accounts: ReadonlyMap<string, Account>;
+  /** By each of their `hostnames`, and by `<name>.localhost`. */
+  readonly hosts: ReadonlyMap<string, Account>;
+  /** Every caller's origins. */
+  readonly origins: ReadonlySet<string>;
+}
+
+function byHost(accounts: readonly Account[], faults: Faults): Map<string, Account> {
+  const hosts = new Map<string, Account>();
+  for (const account of accounts) {
+    for (const host of new Set([...account.hostnames, `${account.name.toLowerCase()}.localhost`])) {
+      const other = hosts.get(host);
+      if (other)
+        faults.add(`accounts.${account.name}.hostnames`, `${host} already means accounts.${other.name}`);
+      hosts.set(host, account);
+    }
+  }
+  return hosts;
+}
+
+/** Throws a `ConfigError` that gives the path of each wrong key and what was expected there. */
+export function loadConfig(input: unknown): Config {
+  const faults = new Faults();
+  const parsed = faults.parse("", configSchema, input);
+  if (!parsed) throw faults.error();
+
+  const callers = loadCallers(parsed.callers, faults);
+  checkAdmins(parsed.admin?.callers ?? [], callers, faults);
+  const accounts = Object.entries(parsed.accounts).map(([name, account]) =>
+    loadAccount(name, account, callers, faults),
+  );
+  const hosts = byHost(accounts, faults);
+  if (faults.any) throw faults.error();
+
+  return {
+    callers,
+    admins: parsed.admin?.callers,
+    accounts: new Map(accounts.map((account) => [account.name, account])),
+    hosts,
+    origins: new Set(callers.flatMap((caller) => caller.origins)),
+  };
+}

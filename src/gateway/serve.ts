@@ -1,0 +1,72 @@
+import type { Provider } from "../providers/kit/provider.ts";
+import { addCorsHeaders, answerPreflight, isPreflight } from "./access/cors.ts";
+import { ADMIN_PATH, handleAdmin } from "./admin/api.ts";
+import { handleCall } from "./calls/handle.ts";
+import type { Exchange } from "./http/exchange.ts";
+import { problemOf, problemResponse } from "./http/problem.ts";
+import { findAccount } from "./http/routing.ts";
+import { log } from "./log.ts";
+import { handleWebhook, WEBHOOK_PATH } from "./webhooks/handle.ts";
+
+function dispatch(exchange: Exchange): Response | Promise<Response> {
+  const { request, url, line } = exchange;
+  if (isPreflight(request)) return answerPreflight(exchange);
+  if (url.pathname === "/_gateway/health") return Response.json({ ok: true });
+
+  const destination = findAccount(exchange);
+  line.account = destination.account.name;
+  if (WEBHOOK_PATH.test(destination.path)) {
+    line.kind = "webhook";
+    return handleWebhook(exchange, destination);
+  }
+  if (destination.path.startsWith(ADMIN_PATH)) {
+    line.kind = "admin";
+    return handleAdmin(exchange, destination);
+  }
+  line.kind = "call";
+  return handleCall(exchange, destination);
+}
+
+function refuse({ config, line }: Exchange, error: unknown): Response {
+  const problem = problemOf(error);
+  line.outcome = problem.code;
+  line.reason = problem.reason ?? problem.detail;
+  const provider: Provider | undefined =
+    line.kind === "call" ? config.accounts.get(line.account ?? "")?.provider : undefined;
+  return problemResponse(problem, provider);
+}
+
+/** Answers any request, and writes its one line of the log. */
+export async function serve(given: Omit<Exchange, "url" | "line">): Promise<Response> {
+  const startedAt = Date.now();
+  const requestId = crypto.randomUUID();
+  const exchange: Exchange = {
+    ...given,
+    url: new URL(given.request.url),
+    line: { kind: "request", requestId },
+  };
+  let response: Response;
+  try {
+    response = await dispatch(exchange);
+  } catch (error) {
+    response = refuse(exchange, error);
+  }
+
+  const { line } = exchange;
+  const { headers } = response;
+  line.status = response.status;
+  line.ms = Date.now() - startedAt;
+  headers.set("Gateway-Request-Id", requestId);
+  headers.set("Cache-Control", "no-store");
+  if (line.kind === "call") {
+    const { providerMs = 0 } = line;
+    headers.set(
+      "Server-Timing",
+      `gateway;dur=${Math.max(line.ms - providerMs, 0)}, provider;dur=${providerMs}`,
+    );
+  }
+  addCorsHeaders(exchange, headers);
+  // Health checks and preflights that pass would only crowd the log.
+  if (line.kind !== "request" || line.outcome) log(line);
+  return response;
+}

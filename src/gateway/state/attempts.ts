@@ -1,0 +1,21 @@
+/** One try at reaching a provider or the app. */
+export interface Attempt {
+  /** ISO 8601. */
+  readonly at: string;
+  readonly ms?: number;
+  readonly status?: number;
+  /** Why there is no answer, or why it did not count. */
+  readonly error?: string;
+}
+
+/** Redeliveries and resends have no limit, and a row has one. */
+const KEPT = 50;
+
+export function attemptSince(startedAt: number, result: Pick<Attempt, "status" | "error">): Attempt {
+  return { at: new Date(startedAt).toISOString(), ms: Date.now() - startedAt, ...result };
+}
+
+/** Adds to a list that is stored as JSON. */
+export function withAttempt(stored: string, attempt: Attempt): string {
+  return JSON.stringify([...JSON.parse(stored), attempt].slice(-KEPT));
+}

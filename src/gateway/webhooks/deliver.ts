@@ -1,0 +1,74 @@
+import { fromBase64, toBase64, toBytes } from "../../crypto/bytes.ts";
+import { hmac } from "../../crypto/hash.ts";
+import type { AccountWebhooks } from "../config/accounts.ts";
+import { type Env, type Requirement, readBinding, readSecrets } from "../config/secrets.ts";
+import { withTimeout } from "../http/timeout.ts";
+import type { Job } from "./events-table.ts";
+
+/** How an attempt ended. It succeeded unless it has an `error`. */
+export interface Outcome {
+  readonly status?: number;
+  readonly error?: string;
+  readonly retryAfter?: string | null | undefined;
+}
+
+const TIMEOUT_MS = 15_000;
+
+function keyOf(secret: string) {
+  return fromBase64(secret.replace(/^whsec_/, ""));
+}
+
+export const deliverySecret: Requirement = (secret) =>
+  (keyOf(secret)?.length ?? 0) < 16 ? "is not whsec_ followed by the base64 of 16 bytes or more" : undefined;
+
+/** The Standard Webhooks headers, with a signature for each secret so that they can rotate. */
+export async function deliveryHeaders(id: string, body: string, secrets: readonly string[], now: number) {
+  const timestamp = String(Math.floor(now / 1000));
+  const message = [toBytes(`${id}.${timestamp}.${body}`)];
+  const signatures: string[] = [];
+  for (const secret of secrets)
+    signatures.push(`v1,${toBase64(await hmac("SHA-256", keyOf(secret) ?? "", message))}`);
+  return {
+    "content-type": "application/json",
+    // Firewalls in front of apps often turn away a request without one.
+    "user-agent": "Countersign",
+    "webhook-id": id,
+    "webhook-timestamp": timestamp,
+    "webhook-signature": signatures.join(" "),
+  };
+}
+
+/** One attempt to hand an event to the app. Throws only if the account is not set up for it. */
+export async function deliver({ deliverTo }: AccountWebhooks, env: Env, { id, body }: Job): Promise<Outcome> {
+  const headers = await deliveryHeaders(
+    id,
+    body,
+    await readSecrets(env, deliverTo.secret, deliverySecret),
+    Date.now(),
+  );
+  const app = deliverTo.binding ? readBinding<Fetcher>(env, deliverTo.binding) : undefined;
+
+  return withTimeout(TIMEOUT_MS, async (signal) => {
+    const init = { method: "POST", headers, body, signal, redirect: "manual" };
+    try {
+      const response = await (app ? app.fetch(deliverTo.url, init) : fetch(deliverTo.url, init));
+      const { status } = response;
+      await discard(response);
+      return response.ok
+        ? { status }
+        : { status, error: `the app answered ${status}`, retryAfter: response.headers.get("retry-after") };
+    } catch {
+      return {
+        error: signal.aborted ? "the app did not answer in time" : "the connection to the app failed",
+      };
+    }
+  });
+}
+
+/** A short body is read, which keeps the connection for the next delivery. What it says does not matter. */
+async function discard(response: Response): Promise<void> {
+  const isShort =
+    Number(response.headers.get("content-length") ?? Number.NaN) <= 4096 &&
+    !response.headers.has("content-encoding");
+  await (isShort ? response.arrayBuffer() : response.body?.cancel())?.catch(() => {});
+}

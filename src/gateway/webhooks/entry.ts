@@ -1,0 +1,74 @@
+import type { Hint, ProviderEvent } from "../../providers/kit/webhooks.ts";
+import type { Account } from "../config/accounts.ts";
+import { digestOf } from "../state/shards.ts";
+
+export type VerifiedBy = (ProviderEvent | Hint)["verifiedBy"] | "gateway";
+
+/** What is delivered, less the time. */
+export interface News {
+  readonly type: string;
+  readonly provider: string;
+  readonly verifiedBy: VerifiedBy;
+  readonly signedFields?: readonly string[] | undefined;
+  /** JSON text. */
+  readonly data: string;
+}
+
+/** An object's status call. */
+export interface Lookup {
+  readonly type: string;
+  readonly request: Hint["lookup"];
+}
+
+/**
+ * A verified event or hint on its way into the inbox. Identities are digests: `once` is a duplicate if it was
+ * ever seen, and `version` if it is the latest one of the same `subject`. Fields are only ever added.
+ */
+export type Entry =
+  | { readonly news: News; readonly once: string; readonly subject?: undefined }
+  | { readonly news: News; readonly once: string; readonly subject: string; readonly version: string }
+  | { readonly lookup: Lookup; readonly once: string | undefined; readonly subject: string };
+
+const MAX_NAME_LENGTH = 200;
+
+export async function entryOf(
+  { provider: { name: provider } }: Account,
+  event: ProviderEvent | Hint,
+): Promise<Entry> {
+  if (event.verifiedBy === "lookup") {
+    const { method, path, body } = event.lookup;
+    const subject = await digestOf(["lookup", method, path, body]);
+    const once = event.id ? await digestOf(["nonce", subject, event.id]) : undefined;
+    return { lookup: { type: `${provider}.${event.name}.updated`, request: event.lookup }, once, subject };
+  }
+
+  const { verifiedBy, signedFields, data, id, about } = event;
+  const news = {
+    type: `${provider}.${event.name?.slice(0, MAX_NAME_LENGTH) || "unknown"}`,
+    provider,
+    verifiedBy,
+    signedFields,
+    data,
+  };
+  const identity = id ? ["id", id] : ["body", data];
+  if (about === undefined) return { news, once: await digestOf(identity) };
+  const subject = await digestOf(["object", about]);
+  return { news, once: await digestOf([...identity, subject]), subject, version: await digestOf([data]) };
+}
+
+/** The body of a delivery. `data` is spliced in as text, so that its numbers stay as the provider wrote them. */
+export function envelope(
+  account: string,
+  { type, provider, verifiedBy, signedFields, data }: News,
+  now: number,
+): string {
+  const head = JSON.stringify({
+    type,
+    timestamp: new Date(now).toISOString(),
+    account,
+    provider,
+    verifiedBy,
+    signedFields,
+  });
+  return `${head.slice(0, -1)},"data":${data}}`;
+}

@@ -1,0 +1,65 @@
+import { readRequestBody } from "../http/body.ts";
+import type { Exchange } from "../http/exchange.ts";
+import { MemoryPool, MiB } from "../http/memory.ts";
+import { Problem } from "../http/problem.ts";
+import type { Destination } from "../http/routing.ts";
+import { RETENTION_MS } from "../state/alarm.ts";
+import { EdgeCopy, type Settled } from "../state/edge-copy.ts";
+import { digestOf } from "../state/shards.ts";
+import { type Entry, entryOf } from "./entry.ts";
+import { store } from "./store.ts";
+import { checkSender, receiverOf, verifyNotification } from "./verify.ts";
+
+export const WEBHOOK_PATH = /^\/_gateway\/webhook(?:\/(.*?))?\/?$/;
+
+/** Apart from the pool for calls, since anyone can send here. */
+const memory = new MemoryPool(8 * MiB);
+
+const seen = new EdgeCopy<Settled>({ name: "seen", weigh: () => 300 });
+
+/** Stores entries unless the edge knows that the inbox has them. Gives how many were new. */
+async function storeOnce(exchange: Exchange, account: string, entries: readonly Entry[]): Promise<number> {
+  const identities = entries.map(({ once }) => once);
+  // A hint with no nonce is the same for every change of status, so it always needs its look-up.
+  if (identities.includes(undefined)) return store(exchange.env, account, entries);
+
+  const key = `${account}:${identities.length === 1 ? identities[0] : await digestOf(identities)}`;
+  if (await seen.recall(exchange, key)) return 0;
+  try {
+    const stored = await store(exchange.env, account, entries);
+    seen.keep(exchange, key, { expiresAt: Date.now() + RETENTION_MS }, stored === 0);
+    return stored;
+  } catch (error) {
+    if (await seen.read(exchange, key)) return 0;
+    throw error;
+  }
+}
+
+/** The path of a webhook: verify, store, and only then acknowledge. The inbox looks up and delivers. */
+export async function handleWebhook(exchange: Exchange, { account, path }: Destination): Promise<Response> {
+  const { request, url, env, line } = exchange;
+  const receiver = receiverOf(account);
+  if (!receiver) throw new Problem("not_found", "This account takes no webhooks.");
+  if (request.method !== "POST") throw new Problem("not_found", "Webhooks are sent with POST.");
+  await checkSender(receiver.settings, env, WEBHOOK_PATH.exec(path)?.[1] ?? "", request.headers);
+
+  const share = memory.share();
+  try {
+    const body = await readRequestBody(request, MiB, share);
+    const { events } = await verifyNotification(
+      receiver,
+      env,
+      { url, headers: request.headers, body },
+      Date.now(),
+    );
+    const entries = await Promise.all(events.map((event) => entryOf(account, event)));
+    line.outcome = (await storeOnce(exchange, account.name, entries)) > 0 ? "accepted" : "duplicate";
+  } finally {
+    share.release();
+  }
+
+  const { acknowledgement } = receiver.scheme;
+  return new Response(acknowledgement?.body, {
+    headers: acknowledgement && { "Content-Type": acknowledgement.contentType },
+  });
+}

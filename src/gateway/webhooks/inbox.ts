@@ -1,0 +1,173 @@
+import { DurableObject } from "cloudflare:workers";
+import type { Config } from "../config/load.ts";
+import type { Env } from "../config/secrets.ts";
+import { problemOf } from "../http/problem.ts";
+import { sleep } from "../http/timeout.ts";
+import { describeError, log } from "../log.ts";
+import { Alarm } from "../state/alarm.ts";
+import { attemptSince } from "../state/attempts.ts";
+import { migrate } from "../state/migrations.ts";
+import { type Page, shardOfSerial } from "../state/serial.ts";
+import { deliver } from "./deliver.ts";
+import { type Entry, envelope, type News } from "./entry.ts";
+import { EventsTable, type EventView, type Job } from "./events-table.ts";
+import { IdentitiesTable } from "./identities-table.ts";
+import { INBOX_MIGRATIONS } from "./inbox-schema.ts";
+import { type LookupOutcome, lookUp } from "./lookup.ts";
+import { Pump } from "./pump.ts";
+import { afterFailure, afterLookup, DELIVERED, type EventState, retryAfterSeconds } from "./transitions.ts";
+
+/** The wait after storage itself has failed. */
+const PAUSE_MS = 5000;
+
+/** One shard of an account's events: it de-duplicates and stores them, then looks up and delivers from its alarm. */
+export class Inbox extends DurableObject<Env> {
+  readonly #config: Config;
+  readonly #events: EventsTable;
+  readonly #identities: IdentitiesTable;
+  readonly #alarm: Alarm;
+  readonly #pump: Pump;
+
+  constructor(ctx: DurableObjectState, env: Env, config: Config) {
+    super(ctx, env);
+    migrate(ctx.storage, INBOX_MIGRATIONS);
+    this.#config = config;
+    this.#events = new EventsTable(ctx.storage.sql);
+    this.#identities = new IdentitiesTable(ctx.storage.sql);
+    this.#alarm = new Alarm(ctx.storage);
+    this.#pump = new Pump({
+      queue: (limit) => this.#events.queue(limit),
+      attempt: (serial) => this.#attempt(serial).catch((error: unknown) => this.#pause(error)),
+    });
+    this.#setAlarm();
+  }
+
+  /** Gives how many entries were new. The runtime holds that answer back until they are durable. */
+  accept(account: string, shard: number, entries: readonly Entry[]): number {
+    const added = this.ctx.storage.transactionSync(() =>
+      entries.filter((entry) => this.#add(account, shard, entry)),
+    );
+    if (added.length > 0) this.#startSoon();
+    return added.length;
+  }
+
+  #add(account: string, shard: number, entry: Entry): boolean {
+    if (entry.once !== undefined && !this.#identities.see(entry.once)) return false;
+    if ("lookup" in entry) {
+      const { lookup, subject } = entry;
+      this.#events.add(
+        {
+          account,
+          shard,
+          subject,
+          type: lookup.type,
+          verifiedBy: "lookup",
+          body: JSON.stringify(lookup.request),
+        },
+        Date.now(),
+      );
+      return true;
+    }
+    if (entry.subject !== undefined && !this.#identities.advance(entry.subject, entry.version)) return false;
+    this.#addNews(account, shard, entry.news);
+    return true;
+  }
+
+  #addNews(account: string, shard: number, news: News): void {
+    const { type, verifiedBy } = news;
+    const now = Date.now();
+    this.#events.add(
+      { account, shard, type, verifiedBy, subject: null, body: envelope(account, news, now) },
+      now,
+    );
+  }
+
+  /** A run that is under way belongs to an alarm, which the platform rings again if the object dies first. */
+  #startSoon(): void {
+    if (!this.#pump.nudge()) this.#alarm.ringBy(Date.now());
+  }
+
+  #setAlarm(): void {
+    this.#alarm.ringBy(this.#events.queue(1)[0]?.dueAt);
+    this.#alarm.ringForExpiry(this.#events.nextExpiry());
+  }
+
+  override async alarm(): Promise<void> {
+    try {
+      this.#events.expire(Date.now());
+      await this.#pump.run();
+    } catch (error) {
+      // The platform gives up on an alarm that throws six times.
+      await this.#pause(error);
+    }
+    this.#alarm.rang();
+    this.#setAlarm();
+  }
+
+  #pause(error: unknown): Promise<void> {
+    log({ kind: "warning", outcome: "state_unavailable", reason: describeError(error) });
+    return sleep(PAUSE_MS);
+  }
+
+  async #reach(job: Job): Promise<LookupOutcome> {
+    const account = this.#config.accounts.get(job.account);
+    if (!account?.webhooks) return { error: "the account, or its `webhooks`, is no longer in the config" };
+    try {
+      return await (job.subject ? lookUp(account, this.env, job) : deliver(account.webhooks, this.env, job));
+    } catch (error) {
+      const { reason, detail } = problemOf(error);
+      return { error: reason ?? detail };
+    }
+  }
+
+  async #attempt(serial: number): Promise<void> {
+    const job = this.#events.job(serial);
+    const { id, account, subject } = job;
+    const startedAt = Date.now();
+    const { status, error, retryAfter, found } = await this.#reach(job);
+    const attempt = attemptSince(startedAt, { status, error });
+    const waits = this.#config.accounts.get(account)?.webhooks?.retrySeconds ?? [];
+    const now = Date.now();
+
+    const progress = this.ctx.storage.transactionSync(() => {
+      if (subject && found && this.#identities.advance(subject, found.version)) {
+        this.#addNews(account, shardOfSerial(serial), found.news);
+      }
+      return this.#events.finish(job, attempt, (before) => {
+        if (error)
+          return afterFailure(before, waits, {
+            now,
+            jitter: Math.random(),
+            retryAfter: retryAfterSeconds(retryAfter, now),
+          });
+        return subject ? afterLookup(before, waits, now) : DELIVERED;
+      });
+    });
+    const failed = progress?.state === "failed" ? "failed" : "retrying";
+    const outcome = error ? failed : subject ? "answered" : "delivered";
+    log({
+      kind: subject ? "lookup" : "delivery",
+      account,
+      id,
+      status,
+      outcome,
+      reason: error,
+      ms: attempt.ms,
+    });
+  }
+
+  get(id: string): EventView | undefined {
+    return this.#events.get(id);
+  }
+
+  list(page: Page<EventState>): EventView[] {
+    return this.#events.list(page);
+  }
+
+  /** Starts an event's attempts afresh, under the same id. */
+  redeliver(id: string): EventView | undefined {
+    this.#events.restart(id, Date.now());
+    this.#startSoon();
+    return this.#events.get(id);
+  }
+}

@@ -1,0 +1,38 @@
+import { toBytes } from "../../crypto/bytes.ts";
+import { Json } from "../../crypto/json.ts";
+import { outboundOf } from "../calls/call.ts";
+import { prepare } from "../calls/prepare.ts";
+import { FAILURES } from "../calls/reply.ts";
+import { send } from "../calls/send.ts";
+import type { Account } from "../config/accounts.ts";
+import type { Env } from "../config/secrets.ts";
+import { MiB } from "../http/memory.ts";
+import { digestOf } from "../state/shards.ts";
+import type { Outcome } from "./deliver.ts";
+import type { Lookup, News } from "./entry.ts";
+import type { Job } from "./events-table.ts";
+
+export interface LookupOutcome extends Outcome {
+  readonly found?: { readonly news: News; readonly version: string };
+}
+
+/** Asks the provider for an object's status, by a call that is signed and sent like any other. */
+export async function lookUp(account: Account, env: Env, job: Job): Promise<LookupOutcome> {
+  const { method, path, body = "" }: Lookup["request"] = JSON.parse(job.body);
+  const call = await prepare(account, outboundOf(account, method, path, toBytes(body)), env);
+  const { reply, failure } = await send(call, { timeoutMs: account.timeoutMs, maxBytes: MiB });
+  if (!reply) return { error: FAILURES[failure] };
+
+  const { status } = reply;
+  if (status >= 300) {
+    return {
+      status,
+      error: `the provider answered ${status}`,
+      retryAfter: new Headers(reply.headers).get("retry-after"),
+    };
+  }
+  const data = Json.tryParse(reply.body)?.source;
+  if (data === undefined) return { status, error: "the provider's answer is not JSON" };
+  const news = { type: job.type, provider: account.provider.name, verifiedBy: "lookup", data } as const;
+  return { status, found: { news, version: await digestOf([data]) } };
+}

@@ -1,0 +1,86 @@
+import { type Bytes, equalSecrets, toBytes } from "../../crypto/bytes.ts";
+import { JsonError, JsonTooDeep } from "../../crypto/json-syntax.ts";
+import { Refusal } from "../../providers/kit/errors.ts";
+import type { Received, Webhooks } from "../../providers/kit/webhooks.ts";
+import type { Account, AccountWebhooks } from "../config/accounts.ts";
+import { readCredentials } from "../config/credentials.ts";
+import { decode } from "../config/route.ts";
+import { type Env, hardToGuess, readSecrets } from "../config/secrets.ts";
+import { inRange, parseRange, senderAddress } from "../http/address.ts";
+import { Problem } from "../http/problem.ts";
+
+/** The sender learns nothing of the cause, which would help a forger. The log has it. */
+function rejected(reason: string): Problem {
+  return new Problem("webhook_rejected", "The webhook was not accepted.", { reason });
+}
+
+/** Checks what needs no body: the token in the URL, and the sender's address. */
+export async function checkSender(
+  settings: AccountWebhooks,
+  env: Env,
+  token: string,
+  headers: Headers,
+): Promise<void> {
+  if (settings.token) {
+    const given = toBytes(decode(token));
+    const tokens = await readSecrets(env, settings.token, hardToGuess);
+    if (!tokens.some((expected) => equalSecrets(given, toBytes(expected)))) {
+      throw rejected(token ? "the token in the URL is wrong" : "the URL has no token");
+    }
+  } else if (token) throw rejected("the URL has a token, and webhooks.token is not set");
+
+  if (!settings.sourceIps) return;
+  const address = senderAddress(headers);
+  if (address === undefined) throw rejected("CF-Connecting-IP is missing or is no address");
+  if (!settings.sourceIps.map(parseRange).some((range) => range && inRange(address, range))) {
+    throw rejected(`the sender ${headers.get("cf-connecting-ip")} is not in sourceIps`);
+  }
+}
+
+/** An account that takes webhooks. */
+export interface Receiver {
+  readonly account: Account;
+  readonly settings: AccountWebhooks;
+  readonly scheme: Webhooks;
+}
+
+export function receiverOf(account: Account): Receiver | undefined {
+  const { webhooks: settings, provider } = account;
+  return settings && provider.webhooks && { account, settings, scheme: provider.webhooks };
+}
+
+/** Has the adapter verify a notification's raw bytes, and holds any signed time to the window. */
+export async function verifyNotification(
+  { account, settings, scheme }: Receiver,
+  env: Env,
+  { url, headers, body }: { url: URL; headers: Headers; body: Bytes },
+  now: number,
+): Promise<Received> {
+  const { credentials } = await readCredentials(account, env);
+  const { options } = account;
+  let received: Received;
+  try {
+    received = await scheme.receive({
+      url: settings.url ?? url.href,
+      query: url.searchParams,
+      headers,
+      body,
+      credentials,
+      options,
+    });
+  } catch (error) {
+    if (error instanceof Refusal) throw rejected(error.message);
+    if (error instanceof JsonError && !(error instanceof JsonTooDeep))
+      throw rejected(`the body is ${error.message}`);
+    throw error;
+  }
+
+  if (received.signedAt === undefined) return received;
+  const age = (now - received.signedAt) / 1000;
+  if (Number.isNaN(age)) throw rejected("the signed time is not a number");
+  if (Math.abs(age) > settings.toleranceSeconds) {
+    const offset = `${Math.round(Math.abs(age))} s ${age > 0 ? "old" : "ahead"}`;
+    throw rejected(`the signed time is ${offset}, past the tolerance of ${settings.toleranceSeconds} s`);
+  }
+  return received;
+}
