@@ -28,9 +28,8 @@ export const ingo = defineProvider({
       "content-type": "application/json",
       "content-sha512": toBase64(await digest("SHA-512", [body])),
     };
-    // workerd sets Content-Length itself, and for an empty body only on these methods.
-    const hasLength = body.length > 0 || ["POST", "PUT", "PATCH"].includes(method);
-    const signed = Object.entries(hasLength ? { ...headers, "content-length": body.length } : headers);
+    // workerd sets Content-Length itself, even for an empty body, but never on a GET or HEAD.
+    const signed = Object.entries(hasBody ? { ...headers, "content-length": body.length } : headers);
 
     const requestLine = `${method} ${url.pathname}${url.search} HTTP/${options.httpVersion ?? "1.1"}`;
     const message = [[requestLine, ...signed.map(([name, value]) => `${name}: ${value}`)].join("\n")];
