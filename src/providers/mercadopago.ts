@@ -70,12 +70,8 @@ export const mercadopago = defineProvider({
         };
       }
       const path = `${object.path}/${safeId(id || json.text("data", "id"), "data.id")}`;
-      // The topic is not signed. With the path in the id, a copy under another topic cannot use up the nonce.
-      const hint = {
-        name: object.name,
-        lookup: { method: "GET", path },
-        id: requestId ? nonce + path : undefined,
-      };
+      // Without a request id, two changes in one second would share a nonce.
+      const hint = { name: object.name, lookup: { method: "GET", path }, id: requestId ? nonce : undefined };
       return { signedAt, events: [{ verifiedBy: "lookup", ...hint }] };
     },
   },

@@ -173,14 +173,6 @@ describe("Mercado Pago", () => {
     expect(event).toMatchObject({ lookup: { path: "/v1/payments/5" }, id: undefined });
   });
 
-  test("does not let a copy under another topic use up the nonce", async () => {
-    const topics = ["payment", "order", "mp-connect"];
-    const events = await Promise.all(
-      topics.map((type) => eventOf("mercadopago", webhookOf("mercadopago", { type }))),
-    );
-    expect(new Set(events.map(({ id }) => id)).size).toBe(3);
-  });
-
   test("delivers a topic that it cannot look up, and vouches for the id alone", async () => {
     const webhook = webhookOf("mercadopago", { type: "stop_delivery_op_wh" });
     const event = await eventOf("mercadopago", webhook);

@@ -1,6 +1,6 @@
 /** What webhook schemes have in common: checking an HMAC, and reading a body. */
 import { type Bytes, fromBase64, fromHex, type Part, toBase64, toText } from "../../crypto/bytes.ts";
-import { charsetOf, formFields } from "../../crypto/form.ts";
+import { bodyText, formFields } from "../../crypto/form.ts";
 import { type Hash, isHmac } from "../../crypto/hash.ts";
 import { Json } from "../../crypto/json.ts";
 import { Refusal } from "./errors.ts";
@@ -66,11 +66,14 @@ export function unsignedBody(
   { headers, body }: Pick<Notification, "headers" | "body">,
   charset?: string,
 ): Json {
-  const text = toText(body) ?? toText(body, charsetOf(headers.get("content-type"))) ?? toText(body, charset);
+  const text = bodyText(body, headers.get("content-type"), charset);
   const json = text === undefined ? undefined : Json.tryParse(text);
   if (json) return json;
-  const fields = formFields(body);
-  if (!fields) throw new Refusal("the body is neither JSON nor a form");
+  const fields = formFields(body, headers.get("content-type"), charset);
+  if (!fields)
+    throw new Refusal(
+      `the body is ${text === undefined ? "not UTF-8, and declares no charset that fits" : "neither JSON nor a form"}`,
+    );
   return Json.parse(JSON.stringify(fields));
 }
 

@@ -38,7 +38,7 @@ export interface Hint {
   readonly name: string;
   /** A read, signed like any call. `path` may end in a query, and `body` is JSON text. */
   readonly lookup: { readonly method: string; readonly path: string; readonly body?: string };
-  /** A signed nonce, if there is one. Seen again, it causes no look-up. */
+  /** A signed nonce, if there is one. Seen again with the same `lookup`, it causes none. */
   readonly id?: string | undefined;
 }
 
