@@ -3,7 +3,7 @@ import type { Account } from "../config/accounts.ts";
 import { matchesAny, pathSegments } from "../config/route.ts";
 import type { Env } from "../config/secrets.ts";
 import { MemoryPool, MiB } from "../http/memory.ts";
-import { problemOf } from "../http/problem.ts";
+import { Problem, problemOf } from "../http/problem.ts";
 import { attemptSince } from "../state/attempts.ts";
 import { ledgers } from "../state/shards.ts";
 import type { Book } from "./book.ts";
@@ -18,6 +18,7 @@ import { send } from "./send.ts";
 import {
   answerToWrite,
   type CallRecord,
+  mayResend,
   outcomeOf,
   outcomeOfResend,
   REPEAT_PROBLEMS,
@@ -47,9 +48,18 @@ export function resendWindowMs({ deduplicated, provider }: Account, { method, pa
     : 0;
 }
 
-function claimOf(account: Account, { key, fingerprint, by, call }: KeyedCall): Claim {
+function claimOf(account: Account, { key, fingerprint, by, call }: KeyedCall, windowMs: number): Claim {
   const facts = { ...by, method: call.method, path: call.path, reference: referenceOf(account, call) };
-  return { account: account.name, shard: ledgers.of(key), key, fingerprint, facts };
+  return { account: account.name, shard: ledgers.of(key), key, fingerprint, windowMs, facts };
+}
+
+/** An adapter that cannot read a reply does not know it to be final. Its error may quote the reply, so it ends here. */
+function isFinal({ provider }: Account, reply: Reply): boolean {
+  try {
+    return provider.deduplicates?.isFinal?.(reply) === true;
+  } catch {
+    return false;
+  }
 }
 
 function refusal(error: unknown, earlier: CallRecord | undefined): Answer {
@@ -70,34 +80,32 @@ export async function fly(
   keyed: KeyedCall,
   earlier?: CallRecord,
 ): Promise<Answer> {
-  const { key, call, ticket } = keyed;
+  const { key, fingerprint, call, ticket } = keyed;
+  const windowMs = resendWindowMs(account, call);
   const share = memory.share();
   let prepared: PreparedCall;
   try {
     share.grow(call.body.length);
-    prepared = await prepare(
-      account,
-      call,
-      env,
-      resendWindowMs(account, call) > 0 ? providerKey(key) : undefined,
-    );
+    prepared = await prepare(account, call, env, windowMs > 0 ? providerKey(key) : undefined);
     if (ticket) await spendTicket(env, ticket);
+    if (earlier && !mayResend(earlier, fingerprint, Date.now(), windowMs)) {
+      throw new Problem("outcome_unknown", "the provider's window closed while the call was being signed");
+    }
   } catch (error) {
     share.release();
     return refusal(error, earlier);
   }
 
-  const id = earlier ? book.claimAgain(earlier.id) : book.claim(claimOf(account, keyed));
+  const id = earlier ? book.claimAgain(earlier.id) : book.claim(claimOf(account, keyed, windowMs));
   const startedAt = Date.now();
-  const sent = await send(prepared, account);
+  const sent = await send(prepared, { timeoutMs: account.timeoutMs, keyed: true });
   share.release();
 
   const attempt = attemptSince(
     startedAt,
     sent.reply ? { status: sent.reply.status } : { error: FAILURES[sent.failure] },
   );
-  const isFinal = (reply: Reply) => account.provider.deduplicates?.isFinal?.(reply) === true;
-  const outcome = earlier ? outcomeOfResend(sent, isFinal) : outcomeOf(sent);
+  const outcome = earlier ? outcomeOfResend(sent, (reply) => isFinal(account, reply)) : outcomeOf(sent);
   const answer: Answer =
     earlier && outcome !== "done"
       ? { problem: REPEAT_PROBLEMS.outcome_unknown }

@@ -1,3 +1,4 @@
+import { NO_BYTES } from "../../crypto/bytes.ts";
 import { readBody } from "../http/body.ts";
 import type { Share } from "../http/memory.ts";
 import { Problem } from "../http/problem.ts";
@@ -11,15 +12,26 @@ interface Limits {
   readonly maxBytes?: number;
   /** Only for reads: a write's reply is never turned away for want of memory, since it cannot be had again. */
   readonly share?: Share;
+  readonly keyed?: boolean;
+}
+
+/**
+ * workerd itself sends a PUT or DELETE again if it has no body and a reused connection breaks
+ * (capnproto/capnproto#2785). It cannot replay a stream, so under a key such a call gets an empty one.
+ */
+function bodyOf({ method, body }: PreparedCall, { keyed }: Limits): BodyInit | null {
+  if (body.length > 0) return body;
+  if (!keyed || (method !== "PUT" && method !== "DELETE")) return null;
+  return new ReadableStream({ start: (controller) => controller.close() });
 }
 
 async function exchange(call: PreparedCall, limits: Limits, signal: AbortSignal): Promise<Result> {
-  const { method, url, headers, body, fetcher } = call;
+  const { method, url, headers, fetcher } = call;
   // Following a redirect would hand the signing headers to whichever host it names.
   const init = {
     method,
     headers,
-    body: body.length > 0 ? body : null,
+    body: bodyOf(call, limits),
     signal,
     redirect: "manual",
     cache: "no-store",
@@ -31,15 +43,13 @@ async function exchange(call: PreparedCall, limits: Limits, signal: AbortSignal)
   if (call.relayed && status === 401 && response.headers.has("gateway-relay-error"))
     return { failure: "relay" };
   const bytes =
-    method === "HEAD"
-      ? new Uint8Array(0)
-      : await readBody(response, limits.maxBytes ?? MAX_BODY_BYTES, limits.share);
+    method === "HEAD" ? NO_BYTES : await readBody(response, limits.maxBytes ?? MAX_BODY_BYTES, limits.share);
   return bytes
     ? { reply: cleanReply(status, response.headers, bytes, call.secrets) }
     : { failure: "too_large" };
 }
 
-/** Sends a call once, and never again whatever happens. The time limit covers the reply's body. */
+/** Sends a call, and does not retry. The time limit covers the reply's body. */
 export function send(call: PreparedCall, limits: Limits): Promise<Result> {
   return withTimeout(limits.timeoutMs, (signal) =>
     exchange(call, limits, signal).catch((error: unknown): Result => {
