@@ -2,7 +2,8 @@ import { type Bytes, concat, equalSecrets, type Part, toBytes, toHex } from "./b
 
 export type Hash = "SHA-256" | "SHA-512";
 
-/** Imported once an isolate. Only configured secrets come here, so the map stays small. */
+/** Imported once an isolate. The bound is for an adapter that derives a key for each call. */
+const MAX_KEYS = 1000;
 const keys = new Map<string, CryptoKey>();
 
 export async function digest(hash: Hash, message: readonly Part[]): Promise<Bytes> {
@@ -17,6 +18,7 @@ export async function hmacKey(hash: Hash, secret: Part): Promise<CryptoKey> {
       "sign",
       "verify",
     ]);
+    if (keys.size >= MAX_KEYS) keys.clear();
     keys.set(name, key);
   }
   return key;

@@ -51,7 +51,7 @@ export interface Call<
 }
 
 export interface Signed {
-  /** They replace forwarded headers of the same name. `undefined` sends none. */
+  /** They replace forwarded headers of the same name. `undefined` adds none. */
   readonly headers: Readonly<Record<string, string | undefined>>;
   /** Only where fields had to be spliced in. */
   readonly body?: Bytes;
