@@ -19,6 +19,7 @@ export interface Claim {
   readonly shard: number;
   readonly key: string;
   readonly fingerprint: string;
+  readonly windowMs: number;
   readonly facts: CallFacts;
 }
 
@@ -48,6 +49,7 @@ type ViewRow = {
 };
 type RecordRow = Pick<ViewRow, "id" | "state" | "created_at"> & {
   fingerprint: string;
+  window_ms: number;
   expires_at: number | null;
   reply_head: string | null;
   reply_body: ArrayBuffer | null;
@@ -79,7 +81,7 @@ export class CallsTable {
 
   find(key: string): CallRecord | undefined {
     const query =
-      "SELECT id, state, created_at, fingerprint, expires_at, reply_head, reply_body FROM calls WHERE key = ?";
+      "SELECT id, state, created_at, fingerprint, window_ms, expires_at, reply_head, reply_body FROM calls WHERE key = ?";
     const row = this.#sql.exec<RecordRow>(query, key).toArray()[0];
     if (!row) return undefined;
     const { id, state, fingerprint, reply_head: head } = row;
@@ -92,16 +94,18 @@ export class CallsTable {
       fingerprint,
       reply,
       createdAt: row.created_at,
+      windowMs: row.window_ms,
       expiresAt: row.expires_at ?? undefined,
     };
   }
 
-  claim(call: Claim, now: number): string {
-    this.#serial = nextSerial(this.#serial, call.shard, now);
+  claim({ account, shard, key, fingerprint, windowMs, facts }: Claim, now: number): string {
+    this.#serial = nextSerial(this.#serial, shard, now);
     const id = newId("call", this.#serial);
     this.#sql.exec(
-      "INSERT INTO calls (serial, id, account, key, fingerprint, state, created_at, facts) VALUES (?, ?, ?, ?, ?, 'running', ?, ?)",
-      ...[this.#serial, id, call.account, call.key, call.fingerprint, now, JSON.stringify(call.facts)],
+      `INSERT INTO calls (serial, id, account, key, fingerprint, state, created_at, window_ms, facts)
+         VALUES (?, ?, ?, ?, ?, 'running', ?, ?, ?)`,
+      ...[this.#serial, id, account, key, fingerprint, now, windowMs, JSON.stringify(facts)],
     );
     return id;
   }

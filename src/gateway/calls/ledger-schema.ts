@@ -8,6 +8,7 @@ export const LEDGER_MIGRATIONS = [
      fingerprint TEXT NOT NULL,
      state TEXT NOT NULL,
      created_at INTEGER NOT NULL,
+     window_ms INTEGER NOT NULL DEFAULT 0, -- how long the provider de-duplicates the first attempt
      expires_at INTEGER,            -- only when done
      facts TEXT NOT NULL,           -- JSON: CallFacts
      attempts TEXT NOT NULL DEFAULT '[]',

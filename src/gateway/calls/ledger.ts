@@ -76,16 +76,24 @@ export class Ledger extends DurableObject<Env> {
     alarm.ringForExpiry(calls.nextExpiry());
   }
 
+  /** Each of a batch gets its try, so that one inbox shard that is down does not silence the others. */
+  async #announce(): Promise<void> {
+    const { announcements } = this.#book;
+    const tries = announcements.oldest(ANNOUNCEMENT_BATCH).map(async ({ id, account, data }) => {
+      await announceUnknown(this.env, this.#config.accounts.get(account), id, data);
+      announcements.remove(id);
+    });
+    const failed = (await Promise.allSettled(tries)).find((result) => result.status === "rejected");
+    if (failed) throw failed.reason;
+  }
+
   override async alarm(): Promise<void> {
-    const { alarm, announcements, calls } = this.#book;
+    const { alarm, calls } = this.#book;
     alarm.rang();
     try {
       this.#book.giveUpOrphans(this.#flights);
       calls.expire(Date.now());
-      for (const { id, account, data } of announcements.oldest(ANNOUNCEMENT_BATCH)) {
-        await announceUnknown(this.env, this.#config.accounts.get(account), id, data);
-        announcements.remove(id);
-      }
+      await this.#announce();
       this.#setAlarm();
     } catch (error) {
       // The platform gives up on an alarm that throws six times.

@@ -10,22 +10,29 @@ export interface CallRecord {
   readonly fingerprint: string;
   /** The time of the first attempt. */
   readonly createdAt: number;
+  /** How long the provider de-duplicates the first attempt: 0 if that went without a provider key. */
+  readonly windowMs: number;
   readonly reply: Reply | undefined;
   readonly expiresAt: number | undefined;
 }
 
 export type Outcome = "done" | "not_executed" | "unknown";
 
-/** Whether a repeat is sent on. `windowMs` is how long the provider de-duplicates its route: 0 if it does not. */
+/**
+ * Whether a repeat is sent on. `windowMs` is the route's window in this release. The shorter of the two counts:
+ * a deploy that declares a route de-duplicated cannot put a provider key on an attempt already made.
+ */
 export function mayResend(record: CallRecord, fingerprint: string, now: number, windowMs: number): boolean {
   const unanswered = record.state === "unknown" && !record.reply;
-  return (
-    unanswered && record.fingerprint === fingerprint && windowMs > 0 && now < record.createdAt + windowMs
-  );
+  const window = Math.min(record.windowMs, windowMs);
+  return unanswered && record.fingerprint === fingerprint && window > 0 && now < record.createdAt + window;
 }
 
 /** What a repeat gets when it is not sent on. */
-export function answerToRepeat(record: Omit<CallRecord, "createdAt">, fingerprint: string): Answer {
+export function answerToRepeat(
+  record: Omit<CallRecord, "createdAt" | "windowMs">,
+  fingerprint: string,
+): Answer {
   const { id, state, reply, expiresAt } = record;
   if (record.fingerprint !== fingerprint) return { id, problem: REPEAT_PROBLEMS.idempotency_key_reused };
   if (reply) return { id, reply, expiresAt, replayed: true, unknown: state !== "done" };

@@ -19,7 +19,8 @@ export class Alarm {
   ringBy(time: number | undefined): void {
     if (time === undefined || time >= this.#at) return;
     this.#at = time;
-    void this.#storage.setAlarm(Math.max(time, Date.now()));
+    // On Cloudflare the clock stands still between I/O, so "now" can be the time of the very alarm that is running.
+    void this.#storage.setAlarm(Math.max(time, Date.now() + 1));
   }
 
   ringForExpiry(oldest: number | undefined): void {
