@@ -1,0 +1,93 @@
+/** Reads every secret that the config names, as the gateway will. */
+import { NO_BYTES, toBytes } from "../../crypto/bytes.ts";
+import { outboundOf } from "../../gateway/calls/call.ts";
+import { signCall } from "../../gateway/calls/sign.ts";
+import type { Account } from "../../gateway/config/accounts.ts";
+import { readCredentials } from "../../gateway/config/credentials.ts";
+import type { Secret } from "../../gateway/config/define.ts";
+import type { Config } from "../../gateway/config/load.ts";
+import { type Env, hardToGuess, type Requirement, readSecret } from "../../gateway/config/secrets.ts";
+import { deliverySecret } from "../../gateway/webhooks/deliver.ts";
+import { receiverOf, verifyNotification } from "../../gateway/webhooks/verify.ts";
+import { NotConfigured } from "../../providers/kit/errors.ts";
+import type { Secrets } from "../input/project.ts";
+import type { Wrangler } from "../input/wrangler.ts";
+import { error, type Finding, warning } from "./finding.ts";
+
+type Use = [at: string, secrets: Secret | readonly Secret[] | undefined, requirement?: Requirement];
+
+function* uses({ callers, accounts }: Config): Iterable<Use> {
+  for (const { name, apiKey, jwt } of callers) {
+    yield [`callers.${name}.apiKey`, apiKey, hardToGuess];
+    yield [`callers.${name}.jwt.secret`, jwt?.secret, hardToGuess];
+  }
+  for (const { name, credentials, egress, webhooks } of accounts.values()) {
+    const at = `accounts.${name}`;
+    for (const [key, secrets] of Object.entries(credentials)) yield [`${at}.credentials.${key}`, secrets];
+    if (egress && "token" in egress) yield [`${at}.egress.token`, egress.token];
+    yield [`${at}.webhooks.token`, webhooks?.token, hardToGuess];
+    yield [`${at}.webhooks.deliverTo.secret`, webhooks?.deliverTo.secret, deliverySecret];
+  }
+}
+
+/** Only an adapter knows what form its credentials take, so it is given a call and a webhook to try them on. */
+async function adapterFaults(account: Account, env: Env): Promise<string[]> {
+  const call = outboundOf(account, "POST", "/", toBytes("{}"));
+  const moment = { now: Date.now(), nonce: "1", idempotencyKey: undefined };
+  const notification = { url: new URL(account.baseUrl), headers: new Headers(), body: NO_BYTES };
+  const receiver = receiverOf(account);
+  const trials = await Promise.allSettled([
+    signCall(account, call, await readCredentials(account, env), moment),
+    receiver && verifyNotification(receiver, env, notification, moment.now),
+  ]);
+  return (
+    trials
+      .flatMap((trial) =>
+        trial.status === "rejected" && trial.reason instanceof NotConfigured ? trial.reason.message : [],
+      )
+      // An account may leave out the optional credentials of routes that it never calls.
+      .filter((message) => !message.includes(" needs credentials."))
+  );
+}
+
+async function* sharedKeys({ callers }: Config, env: Env): AsyncIterable<Finding> {
+  const owners = new Map<string, string>();
+  for (const { name, apiKey = [] } of callers) {
+    for (const secret of apiKey) {
+      const key = await readSecret(env, secret).catch(() => undefined);
+      if (key === undefined) continue;
+      const owner = owners.get(key) ?? name;
+      if (owner !== name)
+        yield error(`callers.${name}.apiKey`, `is ${owner}'s key too, so both are refused.`);
+      owners.set(key, owner);
+    }
+  }
+}
+
+export async function secretFaults(
+  config: Config,
+  { env, source, warnings }: Secrets,
+  wrangler: Wrangler | undefined,
+): Promise<Finding[]> {
+  const findings = warnings.map((message) => warning(source, message));
+  const unread: string[] = [];
+  for (const [at, configured = [], requirement] of uses(config)) {
+    const secrets = [configured].flat();
+    const faults: string[] = [];
+    for (const secret of secrets) {
+      if (wrangler?.storedSecrets.has(secret.env)) unread.push(at);
+      else await readSecret(env, secret, requirement).catch(({ message }: Error) => faults.push(message));
+    }
+    // While a secret rotates, one usable value is enough.
+    const finding = faults.length === secrets.length ? error : warning;
+    findings.push(...faults.map((fault) => finding(at, `${fault} in ${source}.`)));
+    if (faults.length > 0) unread.push(at);
+  }
+  for await (const finding of sharedKeys(config, env)) findings.push(finding);
+  for (const account of config.accounts.values()) {
+    const at = `accounts.${account.name}`;
+    if (unread.some((path) => path.startsWith(`${at}.credentials.`))) continue;
+    findings.push(...(await adapterFaults(account, env)).map((fault) => error(at, `${fault}.`)));
+  }
+  return findings;
+}
