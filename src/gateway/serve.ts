@@ -1,6 +1,8 @@
 import type { Provider } from "../providers/kit/provider.ts";
 import { addCorsHeaders, answerPreflight, isPreflight } from "./access/cors.ts";
 import { ADMIN_PATH, handleAdmin } from "./admin/api.ts";
+import { handleConsole } from "./admin/console/handle.ts";
+import { isConsolePath } from "./admin/console/paths.ts";
 import { handleCall } from "./calls/handle.ts";
 import type { Exchange } from "./http/exchange.ts";
 import { problemOf, problemResponse } from "./http/problem.ts";
@@ -12,6 +14,7 @@ function dispatch(exchange: Exchange): Response | Promise<Response> {
   const { request, url, line } = exchange;
   if (isPreflight(request)) return answerPreflight(exchange);
   if (url.pathname === "/_gateway/health") return Response.json({ ok: true });
+  if (isConsolePath(url.pathname)) return handleConsole(exchange);
 
   const destination = findAccount(exchange);
   line.account = destination.account.name;

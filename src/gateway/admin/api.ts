@@ -31,8 +31,7 @@ const api = new Hono<{ Bindings: { records: Records; operator: Identity; path: s
 
 export async function handleAdmin(exchange: Exchange, { account, path }: Destination): Promise<Response> {
   const operator = await authenticateOperator(exchange);
-  const records = new Records(exchange.env, account.name);
-  const route = path.slice(ADMIN_PATH.length - 1);
-  exchange.line.id = /\b(?:call|evt)_[0-9a-f]{26}\b/.exec(route)?.[0];
+  const records = new Records(exchange, account.name);
+  const route = path.slice(ADMIN_PATH.length - 1).replace(/(.)\/$/, "$1");
   return api.fetch(exchange.request, { records, operator, path: route });
 }

@@ -4,7 +4,7 @@ import type { Exchange } from "../http/exchange.ts";
 import { Problem } from "../http/problem.ts";
 
 /** Cloudflare Access puts its JWT here. */
-const ACCESS_HEADER = "cf-access-jwt-assertion";
+export const ACCESS_HEADER = "cf-access-jwt-assertion";
 
 /** Without `admin` in the config, nothing shows that the admin API and the console exist. */
 export function adminDoor({ config: { admins } }: Exchange): Door {

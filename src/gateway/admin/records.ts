@@ -2,7 +2,9 @@
 import type { Identity } from "../access/identity.ts";
 import type { CallView } from "../calls/calls-table.ts";
 import type { Env } from "../config/secrets.ts";
+import type { Exchange } from "../http/exchange.ts";
 import { Problem } from "../http/problem.ts";
+import type { LogLine } from "../log.ts";
 import { type Page, serialOf, shardOfSerial } from "../state/serial.ts";
 import { inboxes, ledgers } from "../state/shards.ts";
 import type { EventView } from "../webhooks/events-table.ts";
@@ -52,24 +54,27 @@ async function merge<State, View extends { id: string }>(
   return { items, next: (merged.length > page.limit && items.at(-1)?.id) || null };
 }
 
-async function byId<View>(
-  id: string,
-  shards: number,
-  find: (shard: number) => Promise<View | undefined>,
-): Promise<View> {
-  const shard = shardOfSerial(serialOf(id) ?? Number.NaN);
-  const view = shard < shards ? await find(shard) : undefined;
-  if (!view) throw new Problem("not_found", "This account has no record with that id.");
-  return view;
-}
-
 export class Records {
   readonly #env: Env;
+  readonly #line: LogLine;
   readonly #account: string;
 
-  constructor(env: Env, account: string) {
+  constructor({ env, line }: Exchange, account: string) {
     this.#env = env;
+    this.#line = line;
     this.#account = account;
+  }
+
+  async #byId<View>(
+    id: string,
+    shards: number,
+    find: (shard: number) => Promise<View | undefined>,
+  ): Promise<View> {
+    const shard = shardOfSerial(serialOf(id) ?? Number.NaN);
+    const view = shard < shards ? await find(shard) : undefined;
+    if (!view) throw new Problem("not_found", "This account has no record with that id.");
+    this.#line.id = id;
+    return view;
   }
 
   calls(filter: Filter): Promise<Listing<CallView>> {
@@ -79,7 +84,7 @@ export class Records {
   }
 
   call(id: string): Promise<CallView> {
-    return byId(id, ledgers.count, (shard) =>
+    return this.#byId(id, ledgers.count, (shard) =>
       ledgers.ask(this.#env, this.#account, shard, (ledger) => ledger.get(id)),
     );
   }
@@ -95,10 +100,13 @@ export class Records {
       subject: claims.sub ?? null,
       at: new Date().toISOString(),
     } as const;
-    const call = await byId(id, ledgers.count, (shard) =>
+    const call = await this.#byId(id, ledgers.count, (shard) =>
       ledgers.ask(this.#env, this.#account, shard, (ledger) => ledger.resolve(id, resolution)),
     );
-    if (call.resolution?.outcome === outcome) return call;
+    if (call.resolution?.outcome === outcome) {
+      this.#line.outcome = `resolved_${outcome}`;
+      return call;
+    }
     if (call.state !== "done")
       throw new Problem("in_progress", "The call is running. Wait for its end.", { retryAfter: 1 });
     if (call.resolution?.outcome === "not_executed") {
@@ -117,14 +125,16 @@ export class Records {
   }
 
   event(id: string): Promise<EventView> {
-    return byId(id, inboxes.count, (shard) =>
+    return this.#byId(id, inboxes.count, (shard) =>
       inboxes.ask(this.#env, this.#account, shard, (inbox) => inbox.get(id)),
     );
   }
 
-  redeliver(id: string): Promise<EventView> {
-    return byId(id, inboxes.count, (shard) =>
+  async redeliver(id: string): Promise<EventView> {
+    const event = await this.#byId(id, inboxes.count, (shard) =>
       inboxes.ask(this.#env, this.#account, shard, (inbox) => inbox.redeliver(id)),
     );
+    this.#line.outcome = "redelivered";
+    return event;
   }
 }

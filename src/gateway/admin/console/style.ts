@@ -1,0 +1,59 @@
+/** The console's only stylesheet. It is sent inline, and the CSP names it by its hash. */
+export const STYLE = `
+:root{color-scheme:light dark;--page:#f6f7f9;--card:#fff;--line:#dfe3e8;--text:#1b2230;--quiet:#5a6475;--link:#2353b8;--good:#176b42;--warn:#855000;--bad:#b0261e}
+@media(prefers-color-scheme:dark){:root{--page:#101319;--card:#181c24;--line:#2d3440;--text:#e3e7ee;--quiet:#9aa5b6;--link:#8fb4ff;--good:#6fd19d;--warn:#eebc62;--bad:#ff968d}}
+*{box-sizing:border-box}
+body{margin:0;background:var(--page);color:var(--text);font:14px/1.5 system-ui,sans-serif;overflow-wrap:anywhere}
+header{background:var(--card);border-bottom:1px solid var(--line)}
+header>div,main{max-width:1120px;margin:auto;padding:12px 20px}
+main{padding-bottom:48px}
+header>div,nav,.bar{display:flex;flex-wrap:wrap;align-items:center;gap:8px 16px}
+header a{margin-right:auto;color:inherit;font-size:16px;font-weight:700}
+h1{margin:20px 0 12px;font-size:22px}
+h2{margin:28px 0 8px;font-size:16px}
+h3{margin:20px 0 4px;font-size:14px}
+p{margin:8px 0}
+a{color:var(--link);text-decoration:none}
+a:hover{text-decoration:underline}
+:focus-visible{outline:2px solid var(--link);outline-offset:2px}
+code{font:13px ui-monospace,monospace;unicode-bidi:isolate}
+time{white-space:nowrap;font-variant-numeric:tabular-nums}
+.quiet,th,dt{color:var(--quiet)}
+.good{color:var(--good)}.warn{color:var(--warn)}.bad{color:var(--bad)}
+.badge{padding:2px 9px;border-radius:12px;background:color-mix(in srgb,currentColor 11%,transparent);font-size:12px;font-weight:600;white-space:nowrap;vertical-align:middle}
+.card,.note,table{margin:8px 0;background:var(--card);border:1px solid var(--line);border-radius:8px}
+.card{padding:16px}
+.card>:first-child{margin-top:0}
+.note{padding:10px 14px;border-left:3px solid}
+table{width:100%;border-spacing:0}
+th,td{padding:9px 14px;text-align:left;vertical-align:baseline}
+th{font-size:12px;font-weight:600;white-space:nowrap}
+td{border-top:1px solid var(--line)}
+nav{gap:4px;margin:12px 0}
+nav a{padding:5px 12px;border-radius:6px;color:var(--quiet)}
+nav [aria-current]{background:var(--line);color:var(--text);font-weight:600}
+.bar{justify-content:space-between}
+.bar nav{margin:0}
+dl{display:grid;grid-template-columns:150px 1fr;gap:8px 16px}
+dd{margin:0}
+.choices{display:grid;grid-template-columns:1fr 1fr;gap:0 16px}
+.choices form{display:flex;flex-direction:column;align-items:start}
+.choices label{display:flex;gap:8px;align-items:baseline;margin-top:auto;padding:8px 0 14px}
+button,[type=password]{padding:7px 14px;border:1px solid var(--line);border-radius:6px;background:var(--card);color:inherit;font:inherit}
+button{cursor:pointer;font-weight:600}
+main button{border:0;background:var(--link);color:var(--card)}
+main .danger{background:var(--bad)}
+.choices :invalid button{opacity:.45}
+.narrow{max-width:400px;margin:10vh auto;padding:24px}
+[type=password]{width:100%;margin:4px 0 16px;border-color:var(--quiet)}
+@media(max-width:760px){
+header>div,main{padding-inline:14px}
+thead{display:none}
+table,tbody,tr{display:block}
+tr{padding:10px 0}
+tr+tr{border-top:1px solid var(--line)}
+td{display:grid;grid-template-columns:88px 1fr;justify-items:start;padding:2px 14px;border:0}
+td:before{content:attr(data-label);color:var(--quiet)}
+dl{grid-template-columns:104px 1fr}
+.choices{display:block}
+}`;
