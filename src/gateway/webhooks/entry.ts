@@ -1,5 +1,7 @@
+import { toBytes } from "../../crypto/bytes.ts";
 import type { Hint, ProviderEvent } from "../../providers/kit/webhooks.ts";
 import type { Account } from "../config/accounts.ts";
+import { Problem } from "../http/problem.ts";
 import { digestOf } from "../state/shards.ts";
 
 export type VerifiedBy = (ProviderEvent | Hint)["verifiedBy"] | "gateway";
@@ -10,6 +12,8 @@ export interface News {
   readonly provider: string;
   readonly verifiedBy: VerifiedBy;
   readonly signedFields?: readonly string[] | undefined;
+  /** The status call that `data` answers. An answer need not name its object: a D24 cashout's does not. */
+  readonly lookup?: Hint["lookup"];
   /** JSON text. */
   readonly data: string;
 }
@@ -31,6 +35,9 @@ export type Entry =
 
 const MAX_NAME_LENGTH = 200;
 
+/** A row holds 2 MB. A body within its own limit passes this only by growing as it becomes JSON text. */
+const MAX_DATA_BYTES = 1_900_000;
+
 export async function entryOf(
   { provider: { name: provider } }: Account,
   event: ProviderEvent | Hint,
@@ -43,6 +50,8 @@ export async function entryOf(
   }
 
   const { verifiedBy, signedFields, data, id, about } = event;
+  if (toBytes(data).length > MAX_DATA_BYTES)
+    throw new Problem("too_large", "As JSON, the body is too large.");
   const news = {
     type: `${provider}.${event.name?.slice(0, MAX_NAME_LENGTH) || "unknown"}`,
     provider,
@@ -56,19 +65,16 @@ export async function entryOf(
   return { news, once: await digestOf([...identity, subject]), subject, version: await digestOf([data]) };
 }
 
+/** An object's JSON text with one more field, whose value is JSON text already. */
+function withField(object: string, name: string, source: string | undefined): string {
+  return source ? `${object.slice(0, -1)},"${name}":${source}}` : object;
+}
+
 /** The body of a delivery. `data` is spliced in as text, so that its numbers stay as the provider wrote them. */
-export function envelope(
-  account: string,
-  { type, provider, verifiedBy, signedFields, data }: News,
-  now: number,
-): string {
-  const head = JSON.stringify({
-    type,
-    timestamp: new Date(now).toISOString(),
-    account,
-    provider,
-    verifiedBy,
-    signedFields,
-  });
-  return `${head.slice(0, -1)},"data":${data}}`;
+export function envelope(account: string, news: News, now: number): string {
+  const { type, provider, verifiedBy, signedFields, lookup, data } = news;
+  const timestamp = new Date(now).toISOString();
+  const head = JSON.stringify({ type, timestamp, account, provider, verifiedBy, signedFields });
+  const asked = lookup && withField(JSON.stringify({ path: lookup.path }), "body", lookup.body);
+  return withField(withField(head, "lookup", asked), "data", data);
 }

@@ -1,8 +1,8 @@
 import { EXPIRY_BATCH, RETENTION_MS } from "../state/alarm.ts";
 import { type Attempt, withAttempt } from "../state/attempts.ts";
-import { newId, nextSerial, type Page, serialOf } from "../state/serial.ts";
+import { newId, nextSerial, type Page, serialOf, shardOfSerial } from "../state/serial.ts";
 import type { VerifiedBy } from "./entry.ts";
-import type { EventState, Progress } from "./transitions.ts";
+import type { EventState, Progress, Stage } from "./transitions.ts";
 
 /** A delivery or a look-up that is to be attempted. */
 export type Job = {
@@ -13,7 +13,13 @@ export type Job = {
   /** Set only for a look-up, whose `body` is its request. */
   readonly subject: string | null;
   readonly body: string;
+  readonly round: number;
+  readonly createdAt: number;
+  /** Those before this one, as stored. */
+  readonly attempts: string;
 };
+
+type NewJob = Pick<Job, "account" | "type" | "subject" | "body"> & { shard: number; verifiedBy: VerifiedBy };
 
 /** An event as the admin API shows it. Its body is for the app alone. */
 export interface EventView {
@@ -21,14 +27,14 @@ export interface EventView {
   readonly state: EventState;
   readonly type: string;
   readonly verifiedBy: VerifiedBy;
-  /** What its attempts are: a `lookup` waits for the provider's answer, which then becomes a new event. */
-  readonly stage: "lookup" | "delivery";
+  /** What its attempts are: a `lookup` waits for the provider's answer, which is then delivered under its id. */
+  readonly stage: Stage;
   readonly createdAt: string;
   readonly nextAttemptAt: string | null;
   readonly attempts: Attempt[];
 }
 
-type Standing = { [Key in keyof Progress]: Progress[Key] } & { round: number; attempts: string };
+type Standing = { [Key in keyof Progress]: Progress[Key] } & { round: number };
 type ViewRow = Pick<EventView, "id" | "state" | "type" | "verifiedBy" | "stage"> & {
   created: number;
   due: number | null;
@@ -37,8 +43,13 @@ type ViewRow = Pick<EventView, "id" | "state" | "type" | "verifiedBy" | "stage">
 
 const VIEW = `SELECT id, state, type, verified_by AS verifiedBy, iif(subject IS NULL, 'delivery', 'lookup') AS stage,
   created_at AS created, due_at AS due, attempts FROM events`;
-const NEW_ROUND =
-  "state = 'pending', due_at = ?1, expires_at = NULL, failures = 0, checks = 0, round = round + 1";
+
+/** A job that is due already keeps its place, or a stream of hints could hold it at the back of a long queue. */
+const NEW_ROUND = `state = 'pending', due_at = min(coalesce(due_at, ?1), ?1), expires_at = NULL,
+  failures = 0, checks = 0, round = round + 1`;
+
+const INSERT = `INSERT INTO events (due_at, created_at, serial, id, account, type, verified_by, subject, body, attempts, state)
+  VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, 'pending')`;
 
 function toView({ created, due, attempts, ...row }: ViewRow): EventView {
   const nextAttemptAt = due === null ? null : new Date(due).toISOString();
@@ -61,40 +72,55 @@ export class EventsTable {
       sql.exec<{ last: number | null }>("SELECT max(serial) AS last FROM events").one().last ?? 0;
   }
 
+  #newKey(shard: number, now: number): [serial: number, id: string] {
+    this.#serial = nextSerial(this.#serial, shard, now);
+    return [this.#serial, newId("evt", this.#serial)];
+  }
+
   /** Adds a job that is due now. An object has one look-up at most: a further hint starts that one afresh. */
-  add(job: Omit<Job, "serial" | "id"> & { shard: number; verifiedBy: VerifiedBy }, now: number): void {
-    this.#serial = nextSerial(this.#serial, job.shard, now);
+  add({ shard, account, type, verifiedBy, subject, body }: NewJob, now: number): void {
+    const query = `${INSERT} ON CONFLICT (subject) WHERE subject IS NOT NULL DO UPDATE SET ${NEW_ROUND}`;
     this.#sql.exec(
-      `INSERT INTO events (created_at, due_at, serial, id, account, type, verified_by, subject, body, state)
-       VALUES (?1, ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, 'pending')
-       ON CONFLICT (subject) WHERE subject IS NOT NULL DO UPDATE SET ${NEW_ROUND}`,
-      ...[
-        now,
-        this.#serial,
-        newId("evt", this.#serial),
-        job.account,
-        job.type,
-        job.verifiedBy,
-        job.subject,
-        job.body,
-      ],
+      query,
+      now,
+      now,
+      ...this.#newKey(shard, now),
+      account,
+      type,
+      verifiedBy,
+      subject,
+      body,
+      "[]",
     );
+  }
+
+  /**
+   * Adds the delivery of what a look-up found. It takes over the look-up's id and failed attempts, so that an
+   * operator follows one event to its end. If the look-up goes on, it does so under a new id.
+   */
+  handOver({ serial, id, account, type, createdAt, attempts }: Job, body: string, now: number): void {
+    const move = "UPDATE events SET serial = ?, id = ?, created_at = ?, attempts = '[]' WHERE serial = ?";
+    this.#sql.exec(move, ...this.#newKey(shardOfSerial(serial), now), now, serial);
+    this.#sql.exec(INSERT, now, createdAt, serial, id, account, type, "lookup", null, body, attempts);
   }
 
   restart(id: string, now: number): void {
     this.#sql.exec(`UPDATE events SET ${NEW_ROUND} WHERE serial = ?2 AND id = ?3`, now, serialOf(id), id);
   }
 
-  /** The jobs that are due first, whether or not their time has come. */
-  queue(limit: number): { serial: number; dueAt: number }[] {
-    const query =
-      "SELECT serial, due_at AS dueAt FROM events WHERE due_at IS NOT NULL ORDER BY due_at LIMIT ?";
-    return this.#sql.exec<{ serial: number; dueAt: number }>(query, limit).toArray();
+  /** A stage's jobs that are due first, whether or not their time has come. */
+  queue(stage: Stage, limit: number): { serial: number; dueAt: number }[] {
+    const query = `SELECT serial, due_at AS dueAt FROM events
+      WHERE (subject IS NOT NULL) = ? AND due_at IS NOT NULL ORDER BY due_at LIMIT ?`;
+    return this.#sql
+      .exec<{ serial: number; dueAt: number }>(query, Number(stage === "lookup"), limit)
+      .toArray();
   }
 
-  job(serial: number): Job & { round: number } {
-    const query = "SELECT serial, id, account, type, subject, body, round FROM events WHERE serial = ?";
-    return this.#sql.exec<Job & { round: number }>(query, serial).one();
+  job(serial: number): Job {
+    const query = `SELECT serial, id, account, type, subject, body, round, created_at AS createdAt, attempts
+      FROM events WHERE serial = ?`;
+    return this.#sql.exec<Job>(query, serial).one();
   }
 
   /**
@@ -102,12 +128,11 @@ export class EventsTable {
    * while the attempt ran, the job stays due: the attempt was too early to answer for that round.
    */
   finish(
-    job: Job & { round: number },
-    attempt: Attempt,
+    job: Job,
+    attempt: Attempt | undefined,
     next: (before: Progress) => Progress | undefined,
   ): Progress | undefined {
-    const query =
-      "SELECT state, due_at AS dueAt, failures, checks, round, attempts FROM events WHERE serial = ?";
+    const query = "SELECT state, due_at AS dueAt, failures, checks, round FROM events WHERE serial = ?";
     const before = this.#sql.exec<Standing>(query, job.serial).one();
     const after = before.round === job.round ? next(before) : before;
     if (!after) {
@@ -124,7 +149,7 @@ export class EventsTable {
         expiresAt,
         after.failures,
         after.checks,
-        withAttempt(before.attempts, attempt),
+        attempt ? withAttempt(job.attempts, attempt) : job.attempts,
         job.serial,
       ],
     );

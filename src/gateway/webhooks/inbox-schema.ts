@@ -18,7 +18,7 @@ export const INBOX_MIGRATIONS = [
      body TEXT NOT NULL                    -- the delivery's body, or for a look-up its request as JSON
    );
    CREATE INDEX events_by_state ON events (state, serial);
-   CREATE INDEX events_by_due ON events (due_at) WHERE due_at IS NOT NULL;
+   CREATE INDEX events_by_due ON events (subject IS NOT NULL, due_at) WHERE due_at IS NOT NULL;
    CREATE INDEX events_by_expiry ON events (expires_at) WHERE expires_at IS NOT NULL;
    CREATE UNIQUE INDEX events_by_subject ON events (subject) WHERE subject IS NOT NULL;
    CREATE TABLE seen (digest TEXT PRIMARY KEY) WITHOUT ROWID;

@@ -7,15 +7,23 @@ import { describeError, log } from "../log.ts";
 import { Alarm } from "../state/alarm.ts";
 import { attemptSince } from "../state/attempts.ts";
 import { migrate } from "../state/migrations.ts";
-import { type Page, shardOfSerial } from "../state/serial.ts";
+import type { Page } from "../state/serial.ts";
 import { deliver } from "./deliver.ts";
-import { type Entry, envelope, type News } from "./entry.ts";
+import { type Entry, envelope } from "./entry.ts";
 import { EventsTable, type EventView, type Job } from "./events-table.ts";
 import { IdentitiesTable } from "./identities-table.ts";
 import { INBOX_MIGRATIONS } from "./inbox-schema.ts";
 import { type LookupOutcome, lookUp } from "./lookup.ts";
 import { Pump } from "./pump.ts";
-import { afterFailure, afterLookup, DELIVERED, type EventState, retryAfterSeconds } from "./transitions.ts";
+import {
+  afterFailure,
+  afterLookup,
+  DELIVERED,
+  type EventState,
+  type Progress,
+  retryAfterSeconds,
+  STAGES,
+} from "./transitions.ts";
 
 /** The wait after storage itself has failed. */
 const PAUSE_MS = 5000;
@@ -36,7 +44,7 @@ export class Inbox extends DurableObject<Env> {
     this.#identities = new IdentitiesTable(ctx.storage.sql);
     this.#alarm = new Alarm(ctx.storage);
     this.#pump = new Pump({
-      queue: (limit) => this.#events.queue(limit),
+      queue: (stage, limit) => this.#events.queue(stage, limit),
       attempt: (serial) => this.#attempt(serial).catch((error: unknown) => this.#pause(error)),
     });
     this.#setAlarm();
@@ -53,33 +61,18 @@ export class Inbox extends DurableObject<Env> {
 
   #add(account: string, shard: number, entry: Entry): boolean {
     if (entry.once !== undefined && !this.#identities.see(entry.once)) return false;
+    const now = Date.now();
     if ("lookup" in entry) {
       const { lookup, subject } = entry;
-      this.#events.add(
-        {
-          account,
-          shard,
-          subject,
-          type: lookup.type,
-          verifiedBy: "lookup",
-          body: JSON.stringify(lookup.request),
-        },
-        Date.now(),
-      );
+      const body = JSON.stringify(lookup.request);
+      this.#events.add({ account, shard, type: lookup.type, verifiedBy: "lookup", subject, body }, now);
       return true;
     }
     if (entry.subject !== undefined && !this.#identities.advance(entry.subject, entry.version)) return false;
-    this.#addNews(account, shard, entry.news);
+    const { type, verifiedBy } = entry.news;
+    const body = envelope(account, entry.news, now);
+    this.#events.add({ account, shard, type, verifiedBy, subject: null, body }, now);
     return true;
-  }
-
-  #addNews(account: string, shard: number, news: News): void {
-    const { type, verifiedBy } = news;
-    const now = Date.now();
-    this.#events.add(
-      { account, shard, type, verifiedBy, subject: null, body: envelope(account, news, now) },
-      now,
-    );
   }
 
   /** A run that is under way belongs to an alarm, which the platform rings again if the object dies first. */
@@ -88,7 +81,8 @@ export class Inbox extends DurableObject<Env> {
   }
 
   #setAlarm(): void {
-    this.#alarm.ringBy(this.#events.queue(1)[0]?.dueAt);
+    const dueAt = Math.min(...STAGES.map((stage) => this.#events.queue(stage, 1)[0]?.dueAt ?? Infinity));
+    this.#alarm.ringBy(dueAt);
     this.#alarm.ringForExpiry(this.#events.nextExpiry());
   }
 
@@ -128,32 +122,23 @@ export class Inbox extends DurableObject<Env> {
     const attempt = attemptSince(startedAt, { status, error });
     const waits = this.#config.accounts.get(account)?.webhooks?.retrySeconds ?? [];
     const now = Date.now();
+    const next = (before: Progress) => {
+      if (!error) return subject ? afterLookup(before, waits, now) : DELIVERED;
+      const chance = { now, jitter: Math.random(), retryAfter: retryAfterSeconds(retryAfter, now) };
+      return afterFailure(before, waits, chance);
+    };
 
+    // One transaction: an answer that is noted as the latest, and not queued, would never be delivered.
     const progress = this.ctx.storage.transactionSync(() => {
-      if (subject && found && this.#identities.advance(subject, found.version)) {
-        this.#addNews(account, shardOfSerial(serial), found.news);
-      }
-      return this.#events.finish(job, attempt, (before) => {
-        if (error)
-          return afterFailure(before, waits, {
-            now,
-            jitter: Math.random(),
-            retryAfter: retryAfterSeconds(retryAfter, now),
-          });
-        return subject ? afterLookup(before, waits, now) : DELIVERED;
-      });
+      const after = this.#events.finish(job, found ? undefined : attempt, next);
+      if (subject && found && this.#identities.advance(subject, found.version))
+        this.#events.handOver(job, envelope(account, found.news, now), now);
+      return after;
     });
     const failed = progress?.state === "failed" ? "failed" : "retrying";
     const outcome = error ? failed : subject ? "answered" : "delivered";
-    log({
-      kind: subject ? "lookup" : "delivery",
-      account,
-      id,
-      status,
-      outcome,
-      reason: error,
-      ms: attempt.ms,
-    });
+    const kind = subject ? "lookup" : "delivery";
+    log({ kind, account, id, status, outcome, reason: error, ms: attempt.ms });
   }
 
   get(id: string): EventView | undefined {

@@ -1,4 +1,5 @@
 import { toBytes } from "../../crypto/bytes.ts";
+import { bodyText } from "../../crypto/form.ts";
 import { Json } from "../../crypto/json.ts";
 import { outboundOf } from "../calls/call.ts";
 import { prepare } from "../calls/prepare.ts";
@@ -18,21 +19,24 @@ export interface LookupOutcome extends Outcome {
 
 /** Asks the provider for an object's status, by a call that is signed and sent like any other. */
 export async function lookUp(account: Account, env: Env, job: Job): Promise<LookupOutcome> {
-  const { method, path, body = "" }: Lookup["request"] = JSON.parse(job.body);
+  const lookup: Lookup["request"] = JSON.parse(job.body);
+  const { method, path, body = "" } = lookup;
   const call = await prepare(account, outboundOf(account, method, path, toBytes(body)), env);
   const { reply, failure } = await send(call, { timeoutMs: account.timeoutMs, maxBytes: MiB });
   if (!reply) return { error: FAILURES[failure] };
 
   const { status } = reply;
-  if (status >= 300) {
-    return {
-      status,
-      error: `the provider answered ${status}`,
-      retryAfter: new Headers(reply.headers).get("retry-after"),
-    };
-  }
-  const data = Json.tryParse(reply.body)?.source;
+  const headers = new Headers(reply.headers);
+  if (status >= 300)
+    return { status, error: `the provider answered ${status}`, retryAfter: headers.get("retry-after") };
+  const data = Json.tryParse(bodyText(reply.body, headers.get("content-type")) ?? "")?.source;
   if (data === undefined) return { status, error: "the provider's answer is not JSON" };
-  const news = { type: job.type, provider: account.provider.name, verifiedBy: "lookup", data } as const;
+  const news = {
+    type: job.type,
+    provider: account.provider.name,
+    verifiedBy: "lookup",
+    lookup,
+    data,
+  } as const;
   return { status, found: { news, version: await digestOf([data]) } };
 }

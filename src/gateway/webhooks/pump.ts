@@ -1,15 +1,19 @@
 import { within } from "../http/timeout.ts";
+import { STAGES, type Stage } from "./transitions.ts";
 
 /** Workers allow six open connections to an invocation. */
 const CONCURRENCY = 6;
+
+/** One less, so that a stalled provider cannot stop deliveries, nor a stalled app look-ups. */
+const PER_STAGE = CONCURRENCY - 1;
 
 /** A run ends after so many jobs or so long, to stay within one invocation's subrequests and time. */
 const JOBS_PER_RUN = 45;
 const RUN_MS = 60_000;
 
 interface Jobs {
-  /** The jobs that are due first. */
-  queue(limit: number): readonly { serial: number; dueAt: number }[];
+  /** A stage's jobs that are due first. */
+  queue(stage: Stage, limit: number): readonly { serial: number; dueAt: number }[];
   /** Never rejects. */
   attempt(serial: number): Promise<void>;
 }
@@ -17,7 +21,7 @@ interface Jobs {
 /** Keeps a few due jobs going. A slow one takes up its own slot and holds up no other. */
 export class Pump {
   readonly #jobs: Jobs;
-  readonly #active = new Set<number>();
+  readonly #active = new Map<number, Stage>();
   #wake: (() => void) | undefined;
 
   constructor(jobs: Jobs) {
@@ -36,15 +40,10 @@ export class Pump {
     let allowance = JOBS_PER_RUN;
     try {
       while (allowance > 0 && Date.now() < endsAt) {
-        const waiting =
-          this.#active.size < CONCURRENCY
-            ? this.#jobs.queue(CONCURRENCY).filter(({ serial }) => !this.#active.has(serial))
-            : [];
+        const waiting = this.#waiting().slice(0, allowance);
         const due = waiting.filter(({ dueAt }) => dueAt <= Date.now());
-        for (const { serial } of due.slice(0, Math.min(allowance, CONCURRENCY - this.#active.size))) {
-          allowance--;
-          this.#start(serial);
-        }
+        for (const { serial, stage } of due) this.#start(serial, stage);
+        allowance -= due.length;
         if (this.#active.size === 0 || allowance === 0) return;
         const nextAt = Math.min(waiting[due.length]?.dueAt ?? endsAt, endsAt);
         await within(
@@ -59,8 +58,19 @@ export class Pump {
     }
   }
 
-  #start(serial: number): void {
-    this.#active.add(serial);
+  /** The jobs that the free slots go to, earliest first. */
+  #waiting(): { serial: number; dueAt: number; stage: Stage }[] {
+    const jobs = STAGES.flatMap((stage) => {
+      const free = PER_STAGE - [...this.#active.values()].filter((taken) => taken === stage).length;
+      const queue = free > 0 ? this.#jobs.queue(stage, PER_STAGE) : [];
+      const idle = queue.filter(({ serial }) => !this.#active.has(serial));
+      return idle.slice(0, free).map((job) => ({ ...job, stage }));
+    });
+    return jobs.sort((a, b) => a.dueAt - b.dueAt).slice(0, CONCURRENCY - this.#active.size);
+  }
+
+  #start(serial: number, stage: Stage): void {
+    this.#active.set(serial, stage);
     void this.#jobs.attempt(serial).then(() => {
       this.#active.delete(serial);
       this.nudge();

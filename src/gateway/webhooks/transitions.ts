@@ -2,6 +2,9 @@
 
 export type EventState = "pending" | "delivered" | "failed";
 
+export const STAGES = ["delivery", "lookup"] as const;
+export type Stage = (typeof STAGES)[number];
+
 export interface Progress {
   /** `watching` is a look-up that has its answer and will check it again. Nothing is owed, so it is not listed. */
   readonly state: EventState | "watching";
