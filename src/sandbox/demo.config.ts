@@ -1,0 +1,115 @@
+/** The gateway that `npm start` runs: the eight founding providers, a backend, an operator and a shop. */
+import * as v from "valibot";
+import { defineConfig } from "../gateway/config/define.ts";
+import type { Addresses } from "./sandbox.ts";
+
+/** The sandbox's servers take free ports, so their URLs are filled in when this file is bundled. */
+declare const ADDRESSES: Addresses;
+
+const backendMayCallAnything = { caller: "backend", route: "* /*" } as const;
+
+/** Whatever the provider, the app gets a Standard Webhook under this one secret. */
+const deliverTo = { url: `${ADDRESSES.app}/events`, secret: { env: "DELIVERY_SECRET" } };
+
+/** Where a provider leaves notifications unsigned, their URL ends in a secret. */
+const token = { env: "WEBHOOK_TOKEN" };
+
+/** D24 and Tupay each have one set of keys for deposits, one for reads and one for cashouts. */
+const directaCredentials = (prefix: string) => ({
+  apiKey: { env: `${prefix}_API_KEY` },
+  secret: { env: `${prefix}_SECRET` },
+  readOnlyKey: { env: `${prefix}_READ_ONLY_KEY` },
+  cashoutApiKey: { env: `${prefix}_CASHOUT_API_KEY` },
+  cashoutSecret: { env: `${prefix}_CASHOUT_SECRET` },
+  cashoutPassphrase: { env: `${prefix}_CASHOUT_PASSPHRASE` },
+});
+
+export default defineConfig({
+  callers: {
+    backend: { apiKey: { env: "BACKEND_KEY" } },
+    ops: { apiKey: { env: "OPS_KEY" } },
+    // A browser, with a token from the shop's server that is good for one payment.
+    shopper: {
+      jwt: { issuer: ADDRESSES.shop, audience: "pay", secret: { env: "SHOP_TOKEN_SECRET" }, singleUse: true },
+      origins: [ADDRESSES.shop],
+    },
+  },
+  admin: { callers: ["ops"] },
+  accounts: {
+    falconpay: {
+      provider: "falconpay",
+      baseUrl: ADDRESSES.falconpay,
+      credentials: { apiKey: { env: "FALCONPAY_API_KEY" }, secret: { env: "FALCONPAY_SECRET" } },
+      allow: [
+        backendMayCallAnything,
+        {
+          caller: "shopper",
+          route: "POST /order/create",
+          body: v.strictObject({
+            amount: v.number(),
+            countryCode: v.literal("GB"),
+            merchantRecognitionId: v.string(),
+          }),
+          // The browser writes the body, but the token says which order and how much.
+          when: ({ claims, body }) =>
+            body.merchantRecognitionId === claims.order && body.amount === claims.amount,
+        },
+      ],
+      webhooks: { deliverTo },
+    },
+    aza: {
+      provider: "aza",
+      baseUrl: ADDRESSES.aza,
+      credentials: { apiKey: { env: "AZA_API_KEY" }, secret: { env: "AZA_SECRET" } },
+      allow: [backendMayCallAnything],
+      // AZA signs the URL that it was given, whichever way its request then arrives.
+      webhooks: { deliverTo, url: ADDRESSES.azaWebhook },
+    },
+    cardspro: {
+      provider: "cardspro",
+      baseUrl: ADDRESSES.cardspro,
+      credentials: { apiKey: { env: "CARDSPRO_API_KEY" }, secret: { env: "CARDSPRO_SECRET" } },
+      allow: [backendMayCallAnything],
+      webhooks: { deliverTo, token },
+    },
+    ipay: {
+      provider: "ipay",
+      baseUrl: ADDRESSES.ipay,
+      credentials: { apiKey: { env: "IPAY_API_KEY" }, secret: { env: "IPAY_SECRET" } },
+      allow: [backendMayCallAnything],
+      webhooks: { deliverTo, token },
+    },
+    kicc: {
+      provider: "kicc",
+      baseUrl: ADDRESSES.kicc,
+      credentials: { channelId: { env: "KICC_CHANNEL_ID" }, secret: { env: "KICC_SECRET" } },
+      allow: [backendMayCallAnything],
+      webhooks: { deliverTo, token },
+    },
+    ingo: {
+      provider: "ingo",
+      baseUrl: ADDRESSES.ingo,
+      credentials: {
+        username: { env: "INGO_USERNAME" },
+        secret: { env: "INGO_SECRET" },
+        participantId: { env: "INGO_PARTICIPANT_ID" },
+      },
+      allow: [backendMayCallAnything],
+      webhooks: { deliverTo, token },
+    },
+    d24: {
+      provider: "d24",
+      baseUrl: ADDRESSES.d24,
+      credentials: directaCredentials("D24"),
+      allow: [backendMayCallAnything],
+      webhooks: { deliverTo, token },
+    },
+    tupay: {
+      provider: "tupay",
+      baseUrl: ADDRESSES.tupay,
+      credentials: directaCredentials("TUPAY"),
+      allow: [backendMayCallAnything],
+      webhooks: { deliverTo, token },
+    },
+  },
+});
