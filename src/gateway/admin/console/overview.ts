@@ -81,7 +81,7 @@ export async function overviewPage(exchange: Exchange, pageText: string | undefi
 ${section(unknown, { Account, ...CALL_COLUMNS }, "No unknown calls.")}
 <h2>Failed events</h2><p class="quiet">These ran out of attempts. Mend the cause, then redeliver them.</p>
 ${section(failed, { Account, ...EVENT_COLUMNS }, "No failed events.")}
-<h2>Recent activity</h2>${accountTabs(all, first, "calls")}
+<h2 class="part">Recent activity</h2>${accountTabs(all, first, "calls")}
 <h3><a href="${listPath(first, "calls")}">Calls of ${first}</a></h3>${section(calls, CALL_COLUMNS, "No calls.")}
 <h3><a href="${listPath(first, "events")}">Events of ${first}</a></h3>${section(events, EVENT_COLUMNS, "No events.")}`;
   return { title: "Overview", body };

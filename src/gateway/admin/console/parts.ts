@@ -13,8 +13,8 @@ export type Columns<Row> = Record<string, (row: Row) => Cell>;
 /** A record, with the account that holds it. */
 export type Owned<View> = View & { readonly account: string };
 
+/** `done` has none, since a call that the provider declined is done too. */
 const TONES: Record<string, string> = {
-  done: "good",
   delivered: "good",
   executed: "good",
   unknown: "warn",

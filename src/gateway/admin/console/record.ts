@@ -26,7 +26,7 @@ const CHOICES = [
     outcome: "not_executed",
     effect: "The key is freed. The next repeat is sent to the provider as a new call.",
     risk: "If you are wrong, the money can move twice.",
-    pledge: "The provider confirms that it has no such call, not even a pending one.",
+    pledge: "The provider has no such call, not even a pending one.",
     style: "danger",
   },
 ] as const;

@@ -9,26 +9,28 @@ header>div,main{max-width:1120px;margin:auto;padding:12px 20px}
 main{padding-bottom:48px}
 header>div,nav,.bar{display:flex;flex-wrap:wrap;align-items:center;gap:8px 16px}
 header a{margin-right:auto;color:inherit;font-size:16px;font-weight:700}
-h1{margin:20px 0 12px;font-size:22px}
-h2{margin:28px 0 8px;font-size:16px}
+h1,.part{margin:20px 0 12px;font-size:22px}
+h2{margin:24px 0 8px;font-size:16px}
+.part{margin-top:44px}
 h3{margin:20px 0 4px;font-size:14px}
 p{margin:8px 0}
 a{color:var(--link);text-decoration:none}
 a:hover{text-decoration:underline}
 :focus-visible{outline:2px solid var(--link);outline-offset:2px}
-code{font:13px ui-monospace,monospace;unicode-bidi:isolate}
+code{font:13px/21px ui-monospace,monospace;white-space:pre-wrap;unicode-bidi:isolate}
 time{white-space:nowrap;font-variant-numeric:tabular-nums}
 .quiet,th,dt{color:var(--quiet)}
 .good{color:var(--good)}.warn{color:var(--warn)}.bad{color:var(--bad)}
 .badge{padding:2px 9px;border-radius:12px;background:color-mix(in srgb,currentColor 11%,transparent);font-size:12px;font-weight:600;white-space:nowrap;vertical-align:middle}
 .card,.note,table{margin:8px 0;background:var(--card);border:1px solid var(--line);border-radius:8px}
 .card{padding:16px}
-.card>:first-child{margin-top:0}
+.card :is(h1,h3),form.card>input+p{margin-top:0}
 .note{padding:10px 14px;border-left:3px solid}
 table{width:100%;border-spacing:0}
 th,td{padding:9px 14px;text-align:left;vertical-align:baseline}
 th{font-size:12px;font-weight:600;white-space:nowrap}
 td{border-top:1px solid var(--line)}
+td a{display:block;min-width:150px}
 nav{gap:4px;margin:12px 0}
 nav a{padding:5px 12px;border-radius:6px;color:var(--quiet)}
 nav [aria-current]{background:var(--line);color:var(--text);font-weight:600}
