@@ -34,9 +34,9 @@ export async function startKicc(options: ProviderOptions<{ channelId: string; se
     }
     const body = isJson(call.header("content-type")) && parseObject(call.body);
     if (!body) return refuse(400, "The body must be a JSON object, sent as application/json");
-    const { mallId, shopOrderNo, amount, pgCno = nextId() } = body;
-    call.execute(text(shopOrderNo));
-    return json(200, { ...SUCCESS, mallId, shopOrderNo, amount, pgCno });
+    const { mallId, mercTrxNo, amount, pgCno = nextId() } = body;
+    call.execute(text(mercTrxNo));
+    return json(200, { ...SUCCESS, mallId, mercTrxNo, amount, pgCno });
   }
 
   return {
@@ -45,7 +45,7 @@ export async function startKicc(options: ProviderOptions<{ channelId: string; se
     sample: (reference: string) =>
       samplePost("/smpy/kiccpay/reqAprv", {
         mallId: "05500001",
-        shopOrderNo: reference,
+        mercTrxNo: reference,
         amount: SAMPLE.amount,
         customerId: SAMPLE.id,
         goodsName: SAMPLE.name,
