@@ -1,0 +1,85 @@
+import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { afterAll } from "vitest";
+import { run } from "../../src/cli/run.ts";
+import { providers } from "../../src/providers/index.ts";
+import { credentialsOf, WEBHOOK_URL } from "../providers/support/adapters.ts";
+import { newDeliverySecret } from "../support/app.ts";
+import { configSource, newSecret } from "../support/gateway.ts";
+
+export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+
+const scratch = mkdtempSync(join(tmpdir(), "countersign-cli-"));
+afterAll(() => rmSync(scratch, { recursive: true }));
+
+/** A folder with these files, in which `run` runs a command line. */
+export function folder(files = {}) {
+  const cwd = mkdtempSync(join(scratch, "Shop "));
+  const write = (path, content) => {
+    mkdirSync(dirname(join(cwd, path)), { recursive: true });
+    writeFileSync(join(cwd, path), content);
+  };
+  for (const [path, content] of Object.entries(files)) write(path, content);
+  return {
+    cwd,
+    write,
+    read: (path) => readFileSync(join(cwd, path), "utf8"),
+    async run(args, { stdin = "", ...host } = {}) {
+      const result = { out: "", err: "", json: () => JSON.parse(result.out) };
+      result.code = await run(typeof args === "string" ? args.split(" ").filter(Boolean) : args, {
+        cwd,
+        env: {},
+        stdin: async () => Buffer.from(stdin),
+        stdout: (text) => (result.out += text),
+        stderr: (text) => (result.err += text),
+        ...host,
+      });
+      return result;
+    },
+  };
+}
+
+export const dotenv = (env) =>
+  Object.entries(env)
+    .map(([name, value]) => `${name}='${value}'\n`)
+    .join("");
+
+export function project(config, env, files = {}) {
+  const source = configSource(config).replace('import * as v from "valibot";', "");
+  const made = folder({ "src/gateway.config.ts": source, ".dev.vars": dotenv(env), ...files });
+  if (!files["wrangler.toml"]) copyFileSync(join(ROOT, "wrangler.toml"), join(made.cwd, "wrangler.toml"));
+  return made;
+}
+
+/** A config with nothing to warn of, and its secrets. Each account is named after its provider. */
+export function soundSetup(...names) {
+  const env = { BACKEND_KEY: newSecret(), OPS_KEY: newSecret(), TOKEN: newSecret() };
+  env.DELIVERY_SECRET = newDeliverySecret();
+  const callers = { backend: { apiKey: { env: "BACKEND_KEY" } }, ops: { apiKey: { env: "OPS_KEY" } } };
+  const config = { callers, admin: { callers: ["ops"] }, accounts: {} };
+  for (const name of names) {
+    const { baseUrls, webhooks: scheme } = providers[name];
+    const credentials = {};
+    for (const [key, value] of Object.entries(credentialsOf(name))) {
+      credentials[key] = { env: `${name}_${key}` };
+      env[`${name}_${key}`] = String(value);
+    }
+    config.accounts[name] = {
+      provider: name,
+      ...(baseUrls?.sandbox ? { environment: "sandbox" } : { baseUrl: "https://provider.example" }),
+      credentials,
+      allow: [{ caller: "backend", route: "* /*" }],
+      webhooks: {
+        deliverTo: { url: "https://shop.example/events", secret: { env: "DELIVERY_SECRET" } },
+        url: scheme.signsUrl && WEBHOOK_URL,
+        token: scheme.unsigned && { env: "TOKEN" },
+        sourceIps: scheme.verifiedBy.includes("source") ? ["203.0.113.0/24"] : undefined,
+      },
+    };
+  }
+  return { config, env };
+}
+
+export const utf16 = (text) => Buffer.from(`\uFEFF${text}`, "utf16le");
