@@ -39,7 +39,8 @@ export async function conform(
   part: string,
   isText: boolean,
 ): Promise<unknown> {
-  const result = await schema["~standard"].validate(sent);
+  // A copy, or a schema that edits its input in place would hide the change.
+  const result = await schema["~standard"].validate(structuredClone(sent));
   // A schema's own message is left out, because it may quote the value.
   if (result.issues)
     throw refuseField([part, ...result.issues.slice(0, 1).flatMap(pathOf)], "does not meet the rule");

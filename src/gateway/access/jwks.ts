@@ -25,19 +25,21 @@ class KeySet {
   #fetchedAt = 0;
   #fetchingSince = 0;
   #quietUntil = 0;
-  #failure = "";
+  #failure = "no answer yet";
 
   constructor(url: string) {
     this.#url = url;
   }
 
   readonly getKey: JWTVerifyGetKey = async (header, token) => {
-    const stale = Date.now() - this.#fetchedAt > FRESH_MS;
-    if (stale) await this.#refresh(0);
+    const fetchedAt = this.#fetchedAt;
+    const isDue = Date.now() - fetchedAt > FRESH_MS && Date.now() - this.#fetchingSince > FETCH_TIMEOUT_MS;
+    // While the keys are usable, a slow issuer delays only the one request that renews them.
+    if (isDue || !this.#usable) await this.#refresh(0);
     try {
       return await this.#usableKeys()(header, token);
     } catch (error) {
-      if (stale || !(error instanceof errors.JWKSNoMatchingKey)) throw error;
+      if (this.#fetchedAt !== fetchedAt || !(error instanceof errors.JWKSNoMatchingKey)) throw error;
       await this.#refresh(COOLDOWN_MS);
       return this.#usableKeys()(header, token);
     }
@@ -60,7 +62,8 @@ class KeySet {
   }
 
   async #refresh(cooldownMs: number): Promise<void> {
-    const { fetchedAt, giveUpAt } = { fetchedAt: this.#fetchedAt, giveUpAt: Date.now() + FETCH_TIMEOUT_MS };
+    const fetchedAt = this.#fetchedAt;
+    const giveUpAt = Date.now() + FETCH_TIMEOUT_MS;
     while (Date.now() - this.#fetchingSince < PATIENCE_MS && this.#fetchedAt === fetchedAt) {
       if (Date.now() > giveUpAt) return;
       await sleep(20);
@@ -84,10 +87,12 @@ class KeySet {
     const response = await fetch(this.#url, {
       signal,
       redirect: "manual",
+      cache: "no-store",
       headers: { accept: "application/json" },
     });
     const body = await readBody(response, MiB);
-    if (response.status !== 200 || !body) throw new Error(`status ${response.status}`);
+    if (response.status !== 200) throw new Error(`status ${response.status}`);
+    if (!body) throw new Error("the answer is larger than 1 MiB");
     return createLocalJWKSet(JSON.parse(toText(body) ?? ""));
   }
 }

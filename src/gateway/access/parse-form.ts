@@ -58,6 +58,10 @@ export function parseForm(text: string, part: "body" | "query"): Record<string, 
     if (first === undefined) throw refuseField([part, name], "is not a plain field name");
 
     const steps = [first, ...(brackets ? brackets.slice(1, -1).split("][") : [])];
+    // qs, and so Express, ends a name at the first `]=`, which would make this field vanish.
+    if (/(\]|%5d)=/i.test(pair.slice(equals))) {
+      throw refuseField([part, ...steps], "has `]=` in its value; send the `=` as %3D");
+    }
     count += steps.length;
     checkValueCount(count);
     if (!insert(tree, steps, decode(pair.slice(equals + 1), part), Boolean(appends))) {

@@ -4,8 +4,8 @@ import { skipMark, skipSpace, skipString, skipValue } from "../../crypto/json-sy
 import { checkValueCount, refuseField } from "./refusal.ts";
 
 /**
- * A JSON body as a rule sees it. It refuses what two parsers could read in two ways: a repeated key, or a
- * number that a double would round. Whole numbers past 2^53 become bigints, so that ids stay exact.
+ * A JSON body as a rule sees it. It refuses what two parsers could read in two ways: a repeated key, broken
+ * text, or a number that a double would round. Whole numbers past 2^53 become bigints, so that ids stay exact.
  */
 export function parseJson(body: Bytes): unknown {
   const { document: text, start } = Json.parse(body);
@@ -13,10 +13,17 @@ export function parseJson(body: Bytes): unknown {
   let at = start;
   let count = 0;
 
+  /** Parsers variously keep, replace or drop half of a surrogate pair. */
+  function wellFormed(string: string): string {
+    if (/\p{Cs}/u.test(string)) throw refuseField(path, "has an unpaired surrogate");
+    return string;
+  }
+
   function readScalar(): unknown {
     const source = text.slice(at, skipValue(text, at));
     at += source.length;
     const value: unknown = JSON.parse(source);
+    if (typeof value === "string") return wellFormed(value);
     if (typeof value !== "number") return value;
     if (/^-?\d{16,40}$/.test(source) && !Number.isSafeInteger(value)) return BigInt(source);
     if (String(value) === source || exactDecimal(String(value)) === exactDecimal(source)) return value;
@@ -27,7 +34,7 @@ export function parseJson(body: Bytes): unknown {
     const end = skipString(text, at);
     const key: string = JSON.parse(text.slice(at, end));
     at = skipMark(":", text, end);
-    return key;
+    return wellFormed(key);
   }
 
   function readValue(): unknown {

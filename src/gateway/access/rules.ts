@@ -1,5 +1,4 @@
-import { type Bytes, toText } from "../../crypto/bytes.ts";
-import { FORM_TYPE, mediaType } from "../../crypto/form.ts";
+import type { Bytes } from "../../crypto/bytes.ts";
 import { JsonError } from "../../crypto/json-syntax.ts";
 import type { Account, Rule } from "../config/accounts.ts";
 import type { Claims } from "../config/define.ts";
@@ -8,8 +7,8 @@ import { Problem } from "../http/problem.ts";
 import { describeError } from "../log.ts";
 import { conform } from "./conform.ts";
 import type { Identity } from "./identity.ts";
+import { parseBody } from "./parse-body.ts";
 import { parseForm } from "./parse-form.ts";
-import { parseJson } from "./parse-json.ts";
 import { refuseField } from "./refusal.ts";
 
 interface Match {
@@ -23,9 +22,6 @@ interface Content {
   readonly headers: Readonly<Record<string, string>>;
   readonly body: Bytes;
 }
-
-/** A type with no parameter but UTF-8: under any other, the provider might decode the same bytes differently. */
-const PLAIN_TYPE = /^[\w/.+-]+\s*(;\s*charset\s*=\s*("utf-?8"|utf-?8)\s*)?;?$/i;
 
 /** The caller's rules for this route, in order. Throws `forbidden` if there are none. */
 export function matchRules(
@@ -50,16 +46,8 @@ function checkBody({ body: schema }: Rule, { headers, body }: Content): unknown 
     if (body.length > 0) throw refuseField(["body"], "is not allowed");
     return undefined;
   }
-  const type = PLAIN_TYPE.test(headers["content-type"] ?? "") ? mediaType(headers["content-type"]) : "";
-  if (type === FORM_TYPE) {
-    // Decoding drops a byte-order mark, which the provider would take for part of the first name.
-    const text = body[0] === 0xef ? undefined : toText(body);
-    if (text === undefined) throw new Problem("invalid_request", "The form is not plain UTF-8.");
-    return conform(schema, parseForm(text, "body"), "body", true);
-  }
-  if (body.length === 0) return conform(schema, undefined, "body", false);
-  if (/^application\/(.+\+)?json$/.test(type)) return conform(schema, parseJson(body), "body", false);
-  throw refuseField(["body"], "must have the Content-Type of JSON or of a form, in UTF-8");
+  const { value, isText } = parseBody(headers["content-type"], body);
+  return conform(schema, value, "body", isText);
 }
 
 function checkQuery({ query: schema }: Rule, { search }: Content): unknown {
@@ -68,13 +56,15 @@ function checkQuery({ query: schema }: Rule, { search }: Content): unknown {
   return undefined;
 }
 
+function conditionRefused(reason: string): Problem {
+  return new Problem("forbidden", "The rule's condition refused this call.", { reason });
+}
+
 async function check({ rule, params }: Match, claims: Claims, content: Content): Promise<void> {
   const query = await checkQuery(rule, content);
   const body = await checkBody(rule, content);
   if (rule.when && (await rule.when({ claims, params, query, body })) !== true) {
-    throw new Problem("forbidden", "The rule's condition refused this call.", {
-      reason: "`when` did not give true",
-    });
+    throw conditionRefused("`when` did not give true");
   }
 }
 
@@ -92,11 +82,7 @@ export async function firstPassing(
       return rule;
     } catch (error) {
       const isOurs = error instanceof Problem || error instanceof JsonError;
-      refusal ??= isOurs
-        ? error
-        : new Problem("forbidden", "The rule's condition refused this call.", {
-            reason: `the rule threw ${describeError(error)}`,
-          });
+      refusal ??= isOurs ? error : conditionRefused(`the rule threw ${describeError(error)}`);
     }
   }
   throw refusal;

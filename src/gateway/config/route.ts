@@ -10,7 +10,10 @@ export interface Route {
 
 export const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"];
 
-export const ROUTE_SYNTAX = new RegExp(`^(\\*|${METHODS.join("|")}) +/[^\\s*?#]*\\*?$`);
+/** A `:name` is a whole segment: `:id.json` or `:id*` would not match what it seems to. */
+const PARTIAL_NAME = /.*\/:(?![\w-]+(\/|$))/.source;
+
+export const ROUTE_SYNTAX = new RegExp(`^(?!${PARTIAL_NAME})(\\*|${METHODS.join("|")}) +/[^\\s*?#]*\\*?$`);
 
 /** Percent-decodes, leaving text alone that is not valid percent-encoding. */
 export function decode(text: string): string {
@@ -36,7 +39,8 @@ export function hiddenSteps(segment: string): string[] {
     if (round === 4) return ["..", ".."];
     text = text.replace(/%[0-7][0-9a-f]/gi, decode);
   }
-  return text.split(/[/\\;]/);
+  // A server that parses the decoded text as a URL also ends a step at NUL, `?` or `#`, and drops white space.
+  return text.split(/[/\\;]/).map((step) => step.replace(/[\0?#].*|\s/gs, ""));
 }
 
 export function compileRoute(pattern: string): Route {
