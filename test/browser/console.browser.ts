@@ -18,7 +18,7 @@ beforeAll(async () => {
     config.accounts = { falconpay, aza, d24, ingo };
   });
   [world, browser] = await Promise.all([starting, launchChromium()]);
-  page = await browser.newPage({ viewport: { width: 1160, height: 900 } });
+  page = await browser.newPage({ viewport: { width: 1240, height: 900 } });
   page.on("dialog", (dialog) => complaints.push(dialog.message()) && dialog.dismiss());
   page.on("console", (message) => /Security Policy/.test(message.text()) && complaints.push(message.text()));
 });
@@ -32,7 +32,7 @@ const shows = (text) => expect.poll(() => page.locator("main").innerText()).toCo
 async function photograph(name) {
   for (const [look, width, colorScheme] of [
     ["phone", 360, "dark"],
-    ["desktop", 1160, "light"],
+    ["desktop", 1240, "light"],
   ]) {
     await page.setViewportSize({ width, height: 720 });
     await page.emulateMedia({ colorScheme });

@@ -107,6 +107,7 @@ describe("through the relay", () => {
   test.each([
     ["POST", 10 * MiB],
     ["DELETE", 100],
+    ["DELETE", 0],
   ])("a %s keeps its body of %i bytes", async (method, size) => {
     const body = randomBytes(size);
     expect((await world.call("plain", { method, path: "/v1/documents", body })).status).toBe(200);
@@ -233,4 +234,19 @@ test("the relay's logs hold no token, path, query or body, even of a call that f
   await direct("/planted-path?planted-query", { method: "POST", body: "planted-body" });
   await expect.poll(failures).toBe(before + 1);
   expect(relay.logs()).not.toMatch(new RegExp(`planted|${token.slice(4)}`));
+});
+
+test("the relay's log tells a call that never reached the provider from one that did", async () => {
+  const failuresAt = (server) =>
+    relay
+      .logs()
+      .split("\n")
+      .filter((line) => line.includes(`"${hostOf(server)}","status":502`))
+      .map((line) => JSON.parse(line).connect);
+  servers.plain.fail({ at: "after", do: "cut" });
+  for (const server of [servers.plain, servers.untrusted]) {
+    await direct("/", { headers: { "gateway-relay-host": hostOf(server) } });
+  }
+  await expect.poll(() => failuresAt(servers.untrusted).at(-1)).toBe("-");
+  await expect.poll(() => failuresAt(servers.plain).at(-1)).toMatch(/^\d/);
 });

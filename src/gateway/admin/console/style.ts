@@ -5,7 +5,7 @@ export const STYLE = `
 *{box-sizing:border-box}
 body{margin:0;background:var(--page);color:var(--text);font:14px/1.5 system-ui,sans-serif;overflow-wrap:anywhere}
 header{background:var(--card);border-bottom:1px solid var(--line)}
-header>div,main{max-width:1120px;margin:auto;padding:12px 20px}
+header>div,main{max-width:1240px;margin:auto;padding:12px 20px}
 main{padding-bottom:48px}
 header>div,nav,.bar{display:flex;flex-wrap:wrap;align-items:center;gap:8px 16px}
 header a{margin-right:auto;color:inherit;font-size:16px;font-weight:700}
@@ -48,7 +48,7 @@ main .danger{background:var(--bad)}
 .choices :invalid button{opacity:.45}
 .narrow{max-width:400px;margin:10vh auto;padding:24px}
 [type=password]{width:100%;margin:4px 0 16px;border-color:var(--quiet)}
-@media(max-width:760px){
+@media(max-width:860px){
 header>div,main{padding-inline:14px}
 thead{display:none}
 table,tbody,tr{display:block}
