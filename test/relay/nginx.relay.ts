@@ -237,16 +237,11 @@ test("the relay's logs hold no token, path, query or body, even of a call that f
 });
 
 test("the relay's log tells a call that never reached the provider from one that did", async () => {
-  const failuresAt = (server) =>
-    relay
-      .logs()
-      .split("\n")
-      .filter((line) => line.includes(`"${hostOf(server)}","status":502`))
-      .map((line) => JSON.parse(line).connect);
   servers.plain.fail({ at: "after", do: "cut" });
   for (const server of [servers.plain, servers.untrusted]) {
     await direct("/", { headers: { "gateway-relay-host": hostOf(server) } });
   }
-  await expect.poll(() => failuresAt(servers.untrusted).at(-1)).toBe("-");
-  await expect.poll(() => failuresAt(servers.plain).at(-1)).toMatch(/^\d/);
+  const failure = (server) => `"${hostOf(server)}","status":502,"refused":"","connect":"`;
+  await expect.poll(relay.logs).toContain(`${failure(servers.untrusted)}-"`);
+  await expect.poll(relay.logs).toMatch(new RegExp(`${failure(servers.plain)}\\d`));
 });
