@@ -94,7 +94,7 @@ function pause(ms: number, signal?: AbortSignal | null): Promise<void> {
  */
 export function createClient(client: ClientOptions) {
   const { retries = 3, fetch: send = (url, init) => fetch(url, init) } = client;
-  /** Keys that were reported `unknown`. A refusal of their repeat does not make them safe to replace. */
+  /** Writes that were reported `unknown`. A refusal of their repeat does not make their keys safe to replace. */
   const inDoubt = new Set<string>();
 
   return async (path: string, options: CallOptions = {}): Promise<CallResult> => {
@@ -116,7 +116,9 @@ export function createClient(client: ClientOptions) {
       givenKey || headers.get("idempotency-key") || headers.get("x-idempotency-key") || crypto.randomUUID();
     if (isWrite) headers.set("idempotency-key", key);
 
-    let doubt = inDoubt.has(key);
+    // Not the key alone: the answer to a status query under that key would pass for the write's.
+    const action = `${method} ${url} ${key}`;
+    let doubt = inDoubt.has(action);
     for (let attempt = 0; ; attempt++) {
       let verdict: Verdict = ["failed", true];
       let response: Response | undefined;
@@ -137,11 +139,11 @@ export function createClient(client: ClientOptions) {
 
       const [outcome, worthRetrying] = verdict;
       if (response && (outcome === "answered" || outcome === "already_executed")) {
-        inDoubt.delete(key);
+        inDoubt.delete(action);
         return { outcome, key, response };
       }
       doubt ||= isWrite && outcome === "unknown";
-      if (doubt) inDoubt.add(key);
+      if (doubt) inDoubt.add(action);
       const ms = waitMs(attempt, response);
       if (!(worthRetrying && attempt < retries && ms <= MAX_WAIT_MS) || signal?.aborted) {
         return { outcome: doubt ? "unknown" : "failed", key, response, error };
