@@ -11,8 +11,11 @@ const backendMayCallAnything = { caller: "backend", route: "* /*" } as const;
 /** Whatever the provider, the app gets a Standard Webhook under this one secret. */
 const deliverTo = { url: `${ADDRESSES.app}/events`, secret: { env: "DELIVERY_SECRET" } };
 
-/** Where a provider leaves notifications unsigned, their URL ends in a secret. */
-const token = { env: "WEBHOOK_TOKEN" };
+/** Six accounts share this. Their providers leave notifications unsigned, so the URL ends in a secret. */
+const backendOnly = {
+  allow: [backendMayCallAnything],
+  webhooks: { deliverTo, token: { env: "WEBHOOK_TOKEN" } },
+} as const;
 
 /** D24 and Tupay each have one set of keys for deposits, one for reads and one for cashouts. */
 const directaCredentials = (prefix: string) => ({
@@ -69,22 +72,19 @@ export default defineConfig({
       provider: "cardspro",
       baseUrl: ADDRESSES.cardspro,
       credentials: { apiKey: { env: "CARDSPRO_API_KEY" }, secret: { env: "CARDSPRO_SECRET" } },
-      allow: [backendMayCallAnything],
-      webhooks: { deliverTo, token },
+      ...backendOnly,
     },
     ipay: {
       provider: "ipay",
       baseUrl: ADDRESSES.ipay,
       credentials: { apiKey: { env: "IPAY_API_KEY" }, secret: { env: "IPAY_SECRET" } },
-      allow: [backendMayCallAnything],
-      webhooks: { deliverTo, token },
+      ...backendOnly,
     },
     kicc: {
       provider: "kicc",
       baseUrl: ADDRESSES.kicc,
       credentials: { channelId: { env: "KICC_CHANNEL_ID" }, secret: { env: "KICC_SECRET" } },
-      allow: [backendMayCallAnything],
-      webhooks: { deliverTo, token },
+      ...backendOnly,
     },
     ingo: {
       provider: "ingo",
@@ -94,22 +94,19 @@ export default defineConfig({
         secret: { env: "INGO_SECRET" },
         participantId: { env: "INGO_PARTICIPANT_ID" },
       },
-      allow: [backendMayCallAnything],
-      webhooks: { deliverTo, token },
+      ...backendOnly,
     },
     d24: {
       provider: "d24",
       baseUrl: ADDRESSES.d24,
       credentials: directaCredentials("D24"),
-      allow: [backendMayCallAnything],
-      webhooks: { deliverTo, token },
+      ...backendOnly,
     },
     tupay: {
       provider: "tupay",
       baseUrl: ADDRESSES.tupay,
       credentials: directaCredentials("TUPAY"),
-      allow: [backendMayCallAnything],
-      webhooks: { deliverTo, token },
+      ...backendOnly,
     },
   },
 });

@@ -16,7 +16,11 @@ async function load(): Promise<void> {
     paymentUrl = undefined;
     clearTimeline();
   } else if (latest?.paid && !order?.paid) {
-    addStep("Webhook: payment.completed")("good", "Verified", "The shop's server marked the order paid.");
+    addStep("Webhook")(
+      "good",
+      "Verified",
+      "payment.completed reached the shop, which marked the order paid.",
+    );
   }
   order = latest;
   render(order, paymentUrl !== undefined);

@@ -39,9 +39,10 @@ export function watchAttempt({ body }: RequestInit): (end: Response | "lost" | "
   const { amount } = JSON.parse(new TextDecoder().decode(body as ArrayBuffer)) as { amount: number };
   const number = Number(element("sent").textContent) + 1;
   setText("sent", number);
-  const end = addStep(`Request ${number}: pay ${pounds.format(amount)}`);
+  const end = addStep(`Request ${number}: ${pounds.format(amount)}`);
   return (response) => {
-    if (response === "lost") return end("warn", "Reply lost", "The client tries again with the same key.");
+    if (response === "lost")
+      return end("warn", "Reply lost", "The gateway answered, but this page dropped it. The client retries.");
     if (response === "unreachable") return end("warn", "No answer", "The connection to the gateway failed.");
     const { status, headers, ok } = response;
     const code = headers.get("gateway-error");
@@ -65,6 +66,7 @@ export function render(order: OrderView | null, approvable: boolean): void {
   element("signed-out").hidden = order !== null;
   element("signed-in").hidden = element("account").hidden = order === null;
   element("approval").hidden = !approvable || order?.paid !== false;
+  element("receipt").hidden = !order?.paid;
   for (const button of element("mischief").querySelectorAll("button")) button.disabled = order === null;
   setText("received", order?.received ?? 0);
   setText("executed", order?.executed ?? 0);
