@@ -1,0 +1,54 @@
+import { randomUUID } from "node:crypto";
+import { expect, vi } from "vitest";
+
+export const DAY_MS = 24 * 60 * 60_000;
+
+/** Unlike `expect.poll`, this works in a hook too. */
+export const eventually = (assertion) => vi.waitFor(assertion, { timeout: 30_000, interval: 5 });
+
+/** A payment with a reference and key of its own, so that tests can share a gateway and run side by side. */
+export function payment(world, account = "aza", { provider = account, kind } = {}) {
+  const sim = world.sim[provider];
+  const reference = randomUUID();
+  const request = { ...sim.sample(reference, kind), key: reference };
+  const isMine = ({ body }) => body.includes(reference);
+  const arrivals = () => sim.received.filter(isMine);
+  const record = async () =>
+    (await world.admin(account, "/calls?limit=200"))
+      .json()
+      .items.find((call) => call.reference === reference);
+
+  return {
+    reference,
+    request,
+    arrivals,
+    /** The newest record that the admin API has of it. */
+    record,
+    send: (changes) => world.call(account, { ...request, ...changes }),
+    fail: (fault) => sim.fail(fault, { when: isMine }),
+    executions: () => sim.executions(reference),
+    arrived: (times = 1) => eventually(() => expect(arrivals()).toHaveLength(times)),
+    resolve: async (outcome) => world.admin(account, `/calls/${(await record()).id}/resolve`, { outcome }),
+    announcements: () =>
+      world.app.events.filter(
+        ({ type, data }) => type === "gateway.outcome_unknown" && data.reference === reference,
+      ),
+  };
+}
+
+/** A payment that the provider executed and whose answer never came. */
+export async function unknownPayment(...given) {
+  const call = payment(...given);
+  call.fail({ at: "after", do: "cut" });
+  expect(await call.send()).toMatchObject({ status: 502, code: "outcome_unknown" });
+  return call;
+}
+
+export const isReplay = ({ headers }) => headers["idempotent-replayed"] === "true";
+
+/** What a replay must repeat: all but the headers that describe one request. */
+export function replyOf({ status, headers, bytes }) {
+  const own = /^(gateway-request-id|server-timing|idempotent-replayed)$/;
+  const kept = Object.entries(headers).filter(([name]) => !own.test(name));
+  return { status, headers: Object.fromEntries(kept), body: bytes.toString("latin1") };
+}
