@@ -14,7 +14,7 @@ export const FAILURES = {
   connection: "the connection to the provider failed",
   redirect: "the provider answered with a redirect, which is never followed",
   too_large: "the provider's reply is too large",
-  relay: "the relay refused its token or the provider's host",
+  relay: "the relay refused its token, the provider's host or the request's form",
 } as const;
 
 export type Result =
@@ -56,5 +56,8 @@ export function cleanReply(status: number, given: Headers, body: Bytes, secrets:
 }
 
 export function replyResponse({ status, headers, body }: Reply): Response {
-  return new Response(body.length > 0 ? body : null, { status, headers });
+  const response = new Response(body.length > 0 ? body : null, { status, headers });
+  // A page of the provider's must not run as this origin, which the console shares.
+  response.headers.append("Content-Security-Policy", "sandbox");
+  return response;
 }

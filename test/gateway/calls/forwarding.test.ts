@@ -175,7 +175,7 @@ describe("what the caller gets", () => {
     expect(answer).toMatchObject({
       status: 418,
       text: "tea ₹",
-      headers: { ...passed, "cache-control": "no-store" },
+      headers: { ...passed, "cache-control": "no-store", "content-security-policy": "sandbox" },
     });
     expect(Object.keys(dropped).filter((name) => name in answer.headers)).toEqual([]);
   });
