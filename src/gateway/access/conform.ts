@@ -1,8 +1,13 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { Problem } from "../http/problem.ts";
 import { type FieldPath, refuseField } from "./refusal.ts";
 
 function isContainer(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null;
+}
+
+function own(container: unknown, key: PropertyKey): unknown {
+  return isContainer(container) && Object.hasOwn(container, key) ? container[String(key)] : undefined;
 }
 
 /** Throws at the first place where a schema's output is not what was sent. */
@@ -15,18 +20,21 @@ function checkUnchanged(sent: unknown, seen: unknown, path: FieldPath, isText: b
   if (!isContainer(sent) || !isContainer(seen) || Array.isArray(sent) !== Array.isArray(seen)) {
     throw refuseField(path, "must be sent exactly as the rule expects it, with no conversion");
   }
-  const own = (container: Record<string, unknown>, key: string) =>
-    Object.hasOwn(container, key) ? container[key] : undefined;
   for (const key of new Set([...Object.keys(sent), ...Object.keys(seen)])) {
     checkUnchanged(own(sent, key), own(seen, key), [...path, key], isText);
   }
 }
 
-function pathOf(issue: StandardSchemaV1.Issue): FieldPath {
+/** The schema's own message is left out, because it may quote the value. */
+function refusalOf(issue: StandardSchemaV1.Issue, sent: unknown, part: string): Problem {
   const path = (issue.path ?? []).map((step) => (typeof step === "object" ? step.key : step));
-  // zod reports an unknown key on the object that has it.
-  const unknownKeys = "keys" in issue && Array.isArray(issue.keys) ? issue.keys : [];
-  return [...path, ...unknownKeys.slice(0, 1)];
+  // zod reports an unknown key on the object that has it, and valibot as a place where nothing was expected.
+  const unknownKey = "keys" in issue && Array.isArray(issue.keys) ? issue.keys.slice(0, 1) : [];
+  if (unknownKey.length > 0 || own(issue, "expected") === "never") {
+    return refuseField([part, ...path, ...unknownKey], "is not allowed");
+  }
+  const isMissing = path.reduce(own, sent) === undefined;
+  return refuseField([part, ...path], isMissing ? "is missing" : "does not meet the rule");
 }
 
 /**
@@ -41,9 +49,7 @@ export async function conform(
 ): Promise<unknown> {
   // A copy, or a schema that edits its input in place would hide the change.
   const result = await schema["~standard"].validate(structuredClone(sent));
-  // A schema's own message is left out, because it may quote the value.
-  if (result.issues)
-    throw refuseField([part, ...result.issues.slice(0, 1).flatMap(pathOf)], "does not meet the rule");
+  if (result.issues) throw refusalOf(result.issues[0] ?? { message: "" }, sent, part);
   checkUnchanged(sent, result.value, [part], isText);
   return result.value;
 }
