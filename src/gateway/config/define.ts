@@ -1,7 +1,7 @@
 /** The configuration as an operator writes it. These types guide the editor; `load.ts` does the checking. */
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { providers } from "../../providers/index.ts";
-import type { CredentialKinds, OptionValues, Provider } from "../../providers/kit/provider.ts";
+import type { CredentialKinds, OptionKinds, OptionValues, Provider } from "../../providers/kit/provider.ts";
 
 /** The name of a Worker secret or a Secrets Store binding. */
 export interface Secret {
@@ -57,6 +57,11 @@ type CredentialsConfig<Kinds extends CredentialKinds> = {
   readonly [Name in NamesOf<Kinds, "secret" | "identifier">]: Secret;
 } & { readonly [Name in keyof Kinds]?: Kinds[Name] extends `verifier${string}` ? Rotating : Secret };
 
+/** An empty object type would take any key. */
+type OptionsConfig<Kinds extends OptionKinds> = keyof Kinds extends never
+  ? Record<string, never>
+  : OptionValues<Kinds>;
+
 type ProviderChoice = keyof typeof providers | Pick<Provider, "name" | "credentials" | "options">;
 type Adapter<Choice extends ProviderChoice> = Choice extends keyof typeof providers
   ? (typeof providers)[Choice]
@@ -72,7 +77,7 @@ interface AccountConfig<Choice extends ProviderChoice> {
   readonly timeoutMs?: number;
   readonly forwardHeaders?: readonly string[];
   readonly egress?: { readonly binding: string } | { readonly relay: string; readonly token: Secret };
-  readonly options?: OptionValues<NonNullable<Adapter<Choice>["options"]>>;
+  readonly options?: OptionsConfig<NonNullable<Adapter<Choice>["options"]>>;
 }
 
 /** What a rule's `when` is given. */
@@ -87,8 +92,8 @@ interface RuleConfig<Body, Query> {
   readonly caller: string | readonly string[];
   /** `"METHOD /path"`: `*` for any method, `:name` for one segment, a final `*` for the rest. */
   readonly route: string;
-  readonly body?: Body;
-  readonly query?: unknown;
+  readonly body?: Body & StandardSchemaV1;
+  readonly query?: StandardSchemaV1;
   readonly when?: (input: RuleInput<Output<Body>, Output<Query>>) => boolean | Promise<boolean>;
   /** Fields removed, at any depth, from the reply. */
   readonly hide?: readonly string[];
@@ -103,11 +108,14 @@ type RuleQueries<Queries> = {
   };
 };
 
+/** Has a list read as a tuple even where other rules are spread into it. */
+type TupleHint = readonly [];
+
 interface Config<Choices extends Record<string, ProviderChoice>, Bodies, Queries> {
   readonly callers: Readonly<Record<string, CallerConfig>>;
   readonly admin?: { readonly callers: readonly string[] };
   readonly accounts: { readonly [Name in keyof Choices]: AccountConfig<Choices[Name]> } & {
-    readonly [Name in keyof Bodies]: { readonly allow?: Rules<Bodies[Name], At<Queries, Name>> };
+    readonly [Name in keyof Bodies]: { readonly allow?: Rules<Bodies[Name], At<Queries, Name>> | TupleHint };
   } & { readonly [Name in keyof Queries]: { readonly allow?: RuleQueries<Queries[Name]> } };
 }
 
