@@ -20,6 +20,7 @@ async function findings(provider, spoil, toml = WRANGLER, flags = "") {
 test("a sound project has no finding, and its report shows URLs and rules but no secret", async () => {
   const { config, env } = soundSetup(...Object.keys(providers));
   config.accounts.kicc.webhooks.url = `https://pay.example/kicc/_gateway/webhook/${env.TOKEN}`;
+  config.accounts.ipay.webhooks.url = `https://proxy.example/hooks/${env.TOKEN}`;
   const { run } = project(config, env);
   const text = await run("check --strict --url pay.example");
   expect(text.code, text.out).toBe(0);

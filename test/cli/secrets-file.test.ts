@@ -47,6 +47,7 @@ test.each([
   ["SHADOWED=hunter", /SHADOWED has another value in this shell/],
   ["KEY=hunter\nKEY=hunter2", /KEY is set twice/],
   ["KEY=hun\nhunter", /Line 2 /],
+  ["KEY=huntere\u0301", /accent/],
   ["KEY=hunter\u200b", /invisible/],
 ])("%j is warned of without its value", (content, expected) => {
   const { warnings } = parse(content, ".dev.vars", { SHADOWED: "other" });
@@ -63,6 +64,7 @@ test("JSON in a file of its own needs no warning", () => {
 
 test.each([
   ['{\n"KEY": hunter }', /^.dev.vars is not valid JSON: see line 2.$/],
+  ["```json\n{}\n```", /Markdown fence/],
   ['{"KEY": 9007199254740993}', /KEY .* not a string/],
   [Buffer.from("KEY=clé", "latin1"), /KEY .* unknown encoding/],
 ])("%s is refused, not guessed at", (content, expected) => {

@@ -75,6 +75,9 @@ test.each([
   ['{"a":"b c"}', '{\n  "a": "b c"\n}', /indented/],
   ['{"a":1}', '\uFEFF{"a":1}', /byte-order mark/],
   ['{"a":"é"}', utf16('{"a":"é"}\r\n'), /UTF-16, and a newline/],
+  ['{\n  "a": "é"\n}', '{"a":"é"}', /parsed and written again/],
+  ['{\n"a":1}', '{  \n"a":1}', /spaces were added/],
+  ['{"a":"é"}', '{"a":"e\u0301"}', /decomposed/],
   ['{"a":1.0}', '{"a":1}', /Check that the secret/],
 ])("%j saved as %j fails with the cause", async (body, saved, cause) => {
   const header = `Stripe-Signature:${webhookOf("stripe", { body }).headers["Stripe-Signature"]}`;

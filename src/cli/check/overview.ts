@@ -33,7 +33,7 @@ async function webhookUrl({ webhooks, provider }: Account, base: string, env: En
   const { url, token } = webhooks;
   if (!token) return url ?? `${base}/_gateway/webhook`;
   // A configured URL may have the token in it.
-  const stem = url?.replace(/\/_gateway\/webhook.*/, "") ?? base;
+  const stem = /^.*?(?=\/_gateway\/webhook)/.exec(url ?? "")?.[0] ?? base;
   const [value] = env ? await readSecrets(env, token).catch(() => []) : [];
   return `${stem}/_gateway/webhook/${value ? encodeURIComponent(value) : `<${token[0]?.env}>`}`;
 }

@@ -73,6 +73,8 @@ function readJson(text: string, file: string, warnings: string[]): Map<string, s
 export function parseSecretsFile(bytes: Bytes, file: string, environment: Environment): SecretsFile {
   const text = decodeText(bytes).replace(/\r\n?/g, "\n");
   if (text.includes("\0")) throw new Failure(`${file} is not text in UTF-8 or UTF-16. Save it as UTF-8.`);
+  if (/^\s*```/.test(text))
+    throw new Failure(`${file} begins with a Markdown fence. Delete the \`\`\` lines.`);
   const warnings: string[] = [];
   const isUtf8 = encodingOf(bytes) === "utf-8" && toText(bytes) !== undefined;
   if (!isUtf8) warnings.push(`wrangler will not read ${file}, which is not UTF-8. Save it as UTF-8.`);
@@ -86,6 +88,10 @@ export function parseSecretsFile(bytes: Bytes, file: string, environment: Enviro
     }
     if (/[\p{Cf}\u00a0]/u.test(value.trim())) {
       warnings.push(`${name} holds an invisible character, as text copied from a web page can.`);
+    } else if (value !== value.normalize()) {
+      warnings.push(
+        `${name} has an accent stored apart from its letter, so its bytes may not be the provider's.`,
+      );
     }
   }
   return { values: Object.fromEntries(values), warnings };

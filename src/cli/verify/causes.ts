@@ -1,9 +1,14 @@
 /** Looks for why a signature fails, by undoing the usual accidents until it passes. */
 import { type Bytes, fromBinary, toBinary, toBytes } from "../../crypto/bytes.ts";
 import { decodeText, encodingOf, hasByteOrderMark } from "../input/files.ts";
+import { isJson } from "../input/json.ts";
 
 /** What has befallen a body, and how to undo it. The body is text with one character for each byte. */
 type Accident = readonly [cause: string, undo: (body: string) => string];
+
+function relaid(body: string, indent: number): string {
+  return isJson(body) ? JSON.stringify(JSON.parse(body), null, indent) : body;
+}
 
 const ENCODINGS: readonly Accident[] = [
   [
@@ -15,6 +20,10 @@ const ENCODINGS: readonly Accident[] = [
     "a byte-order mark was put before the body",
     (body) => (hasByteOrderMark(fromBinary(body)) ? body.slice(3) : body),
   ],
+  [
+    "the body's accents were decomposed",
+    (body) => toBinary(toBytes(decodeText(fromBinary(body)).normalize())),
+  ],
   ["the body was saved as Latin-1", (body) => toBinary(toBytes(body))],
 ];
 
@@ -25,6 +34,9 @@ const LAYOUTS: readonly Accident[] = [
     "the body's JSON was indented",
     (body) => body.replace(/("(?:[^"\\]|\\.)*")|[ \t\r\n]+/g, (_, text: string | undefined) => text ?? ""),
   ],
+  ["spaces were added at the ends of the body's lines", (body) => body.replace(/(?<![ \t])[ \t]+$/gm, "")],
+  ["the body's JSON was parsed and written again", (body) => relaid(body, 2)],
+  ["the body's JSON was parsed and written again", (body) => relaid(body, 4)],
 ];
 
 const ENDS: readonly Accident[] = [

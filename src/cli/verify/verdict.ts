@@ -63,6 +63,7 @@ function suspicions({ receiver, request: { url, headers, body } }: Trial, reason
   if (!/not match|differs/.test(reason)) return [];
   const declared = Number(headers.get("content-length") ?? body.length);
   return [
+    body.length === 0 && "The body is empty.",
     declared !== body.length && `The body has ${body.length} bytes, but Content-Length says ${declared}.`,
     "Check that the secret is this endpoint's, in this environment, and that the body was saved raw, never parsed and written again.",
     receiver.scheme.signsUrl &&
