@@ -4,6 +4,7 @@ import { ADMIN_PATH, handleAdmin } from "./admin/api.ts";
 import { handleConsole } from "./admin/console/handle.ts";
 import { isConsolePath } from "./admin/console/paths.ts";
 import { handleCall } from "./calls/handle.ts";
+import { discardRequestBody } from "./http/body.ts";
 import type { Exchange } from "./http/exchange.ts";
 import { problemOf, problemResponse } from "./http/problem.ts";
 import { findAccount } from "./http/routing.ts";
@@ -53,6 +54,7 @@ export async function serve(given: Omit<Exchange, "url" | "line">): Promise<Resp
     response = await dispatch(exchange);
   } catch (error) {
     response = refuse(exchange, error);
+    await discardRequestBody(exchange.request);
   }
 
   const { line } = exchange;

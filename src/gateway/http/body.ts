@@ -1,16 +1,19 @@
 import { type Bytes, concat, NO_BYTES } from "../../crypto/bytes.ts";
 import { MiB, type Share } from "./memory.ts";
 import { Problem } from "./problem.ts";
+import { within } from "./timeout.ts";
+
+/** The most of a refused body that is thrown away for its sender's sake, and the longest that this may take. */
+const DISCARD = { bytes: 32 * MiB, ms: 2000, pauseMs: 250 };
 
 async function readStream(stream: ReadableStream, limit: number, share?: Share): Promise<Bytes | undefined> {
   const chunks: Bytes[] = [];
   let length = 0;
-  const reader = stream.getReader();
-  for (let read = await reader.read(); !read.done; read = await reader.read()) {
-    length += read.value.length;
+  for await (const chunk of stream.values({ preventCancel: true })) {
+    length += chunk.length;
     if (length > limit) return undefined;
-    share?.grow(read.value.length);
-    chunks.push(read.value);
+    share?.grow(chunk.length);
+    chunks.push(chunk);
   }
   return concat(chunks);
 }
@@ -49,4 +52,20 @@ export async function readRequestBody(request: Request, limit: number, share?: S
   });
   if (!body) throw new Problem("too_large", `The body is larger than ${sizeInWords(limit)}.`);
   return body;
+}
+
+/**
+ * Lets the sender of a refused request finish. workerd closes a connection that has much unread data, and
+ * a sender that is still writing then sees a broken pipe in place of the error.
+ */
+export async function discardRequestBody({ body, headers }: Request): Promise<void> {
+  if (!body || body.locked || Number(headers.get("content-length")) > DISCARD.bytes) return;
+  const reader = body.getReader();
+  const endsAt = Date.now() + DISCARD.ms;
+  for (let length = 0; length <= DISCARD.bytes && Date.now() < endsAt; ) {
+    const read = await within(DISCARD.pauseMs, reader.read()).catch(() => undefined);
+    if (!read || read.done) break;
+    length += read.value.length;
+  }
+  await reader.cancel().catch(() => {});
 }

@@ -53,6 +53,20 @@ test("a caller is authenticated before its body is judged", async () => {
   });
 });
 
+test("a sender that is still writing gets the refusal, not a broken pipe", async () => {
+  const call = padded("falconpay", 2 * MiB);
+  for (let i = 0; i < 20; i++) expect((await world.call("falconpay", call)).code).toBe("too_large");
+});
+
+test.each([100, 2 ** 40])(
+  "a sender that declares %i bytes and sends none is still refused",
+  async (length) => {
+    const headers = { "content-length": length, connection: "close" };
+    const answer = await world.call("aza", { path: "/v1/senders", body: [""], token: "wrong", headers });
+    expect(answer.code).toBe("unauthenticated");
+  },
+);
+
 test("JSON may be nested 64 deep and no deeper", async () => {
   const nested = (depth) => ({ path: "/order/status", body: "[".repeat(depth) + "]".repeat(depth) });
   expect((await world.call("falconpay", nested(64))).code).toBeUndefined();
