@@ -16,7 +16,7 @@ const OTHERS: readonly Example[] = [
   ["d24", "/v3/deposits", '{"invoice_id":"d-1","amount":510.50,"currency":"BRL","country":"BR"}'],
   ["ingo", "/gateway/process", '{"participant_unique_id1":"payout-1","amount":510.50}'],
   ["ipay", "/api/payout/single", '{"reference":"payout-1","amount":510.50,"currency":"USD"}'],
-  ["kicc", "/smpy/kiccpay/reqAprv", '{"shopOrderNo":"order-1","amount":51000,"goodsName":"만년필"}'],
+  ["kicc", "/smpy/kiccpay/reqAprv", '{"mercTrxNo":"order-1","amount":51000,"goodsName":"만년필"}'],
   ["tupay", "/v3/deposits", '{"invoice_id":"t-1","amount":510.50,"currency":"PEN","country":"PE"}'],
 ];
 

@@ -91,7 +91,8 @@ describe("calls", () => {
 test.each(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"])(
   "Ingo's %s with no body signs exactly the headers that workerd sends",
   async (method) => {
-    await world.gateway.send("/ingo/gateway/ping", { method, token: world.env.BACKEND_KEY, key: method });
+    const key = method === "POST" || method === "PATCH" ? method : undefined;
+    await world.gateway.send("/ingo/gateway/ping", { method, token: world.env.BACKEND_KEY, key });
     const [{ headers }] = world.provider.received;
     const signed = /headers="request-line (.*?)"/.exec(headers.authorization)[1].split(" ");
     expect(signed).toEqual(
