@@ -27,6 +27,8 @@ import {
 /** During a deploy a new Worker may send this to an old ledger, so fields are only ever added. */
 export interface KeyedCall {
   readonly account: string;
+  /** Where the Worker means the call to go. */
+  readonly baseUrl: string;
   /** The digest of account, caller, subject and idempotency key. */
   readonly key: string;
   readonly fingerprint: string;

@@ -69,6 +69,7 @@ export async function sendKeyed(
 
   const answer = await askCopyOrLedger(exchange, {
     account: account.name,
+    baseUrl: account.baseUrl,
     key,
     fingerprint,
     by,

@@ -1,5 +1,4 @@
 import { DurableObject } from "cloudflare:workers";
-import { NotConfigured } from "../../providers/kit/errors.ts";
 import type { Config } from "../config/load.ts";
 import type { Env } from "../config/secrets.ts";
 import { problemOf } from "../http/problem.ts";
@@ -23,6 +22,14 @@ interface Flight {
 /** How long a repeat waits for the answer to a call that is still running. */
 const JOIN_MS = 5000;
 const ANNOUNCEMENT_BATCH = 25;
+
+/** A busy object keeps its old config for minutes after a deploy. A sandbox call must not go to production. */
+const MID_DEPLOY = {
+  code: "state_unavailable",
+  detail: "A deploy is under way. Send the very same request again.",
+  reason: "the Worker's config and the ledger's give this account different base URLs",
+  retryAfter: 10,
+} as const;
 
 /**
  * One shard of an account's keyed calls. It forwards each call itself, so that the call ends and is recorded
@@ -49,7 +56,7 @@ export class Ledger extends DurableObject<Env> {
     if (flight) return this.#join(flight, keyed);
 
     const account = this.#config.accounts.get(keyed.account);
-    if (!account) return { problem: problemOf(new NotConfigured("the ledger's release lacks this account")) };
+    if (account?.baseUrl !== keyed.baseUrl) return { problem: MID_DEPLOY };
     const record = this.#book.calls.find(key);
     if (record && !mayResend(record, fingerprint, Date.now(), resendWindowMs(account, keyed.call))) {
       return answerToRepeat(record, fingerprint);

@@ -5,9 +5,16 @@ import { objectOf, startTwoIsolates } from "./support.ts";
 let world;
 let kv;
 beforeAll(async () => {
-  world = await startTwoIsolates(({ accounts }) => {
-    accounts.twin = accounts.cardspro;
-  });
+  world = await startTwoIsolates(
+    ({ accounts }) => Object.assign(accounts, { twin: accounts.cardspro, moved: accounts.aza }),
+    (config) => {
+      const { accounts } = config;
+      return {
+        ...config,
+        accounts: { ...accounts, moved: { ...accounts.aza, baseUrl: accounts.ipay.baseUrl } },
+      };
+    },
+  );
   kv = await world.gateway.miniflare.getKVNamespace("EDGE_COPY", "gateway");
 });
 afterEach(() => {
@@ -202,4 +209,14 @@ describe("millisecond nonces", () => {
     await world.gateway.set({ unreachable: [] });
     expect((await call.send()).status).toBe(200);
   });
+});
+
+test("mid-deploy, a ledger with another base URL for the account sends nothing", async () => {
+  const call = payment(world, "moved", { provider: "aza" });
+  expect(await world.second.call("moved", call.request)).toMatchObject({
+    status: 503,
+    code: "state_unavailable",
+  });
+  expect(world.sim.aza.executions(call.reference)).toBe(0);
+  expect((await call.send()).status).toBeLessThan(300);
 });

@@ -20,10 +20,10 @@ export const PROBE = {
 };
 
 /** A world whose `second` is another isolate, with memory of its own and the first one's objects and KV. */
-export async function startTwoIsolates(adjust) {
+export async function startTwoIsolates(adjust, secondsConfig = (config) => config) {
   const world = await startWorld(async ({ config, env }) => {
     adjust?.(config);
-    const script = await bundleGateway({ config: configSource(config), entry: PROBE.entry });
+    const script = await bundleGateway({ config: configSource(secondsConfig(config)), entry: PROBE.entry });
     const unsafeDirectSockets = [{ host: "127.0.0.1", port: 0 }];
     const second = { name: "second", modules: true, script, bindings: env, unsafeDirectSockets };
     return { ...PROBE, otherWorkers: [{ ...second, ...stateBindings("gateway") }] };
