@@ -1,5 +1,5 @@
 import { EXPIRY_BATCH, RETENTION_MS } from "../state/alarm.ts";
-import { type Attempt, withAttempt } from "../state/attempts.ts";
+import { type Attempt, WITH_ATTEMPT } from "../state/attempts.ts";
 import { newId, nextSerial, type Page, serialOf } from "../state/serial.ts";
 import type { Reply } from "./reply.ts";
 import type { CallRecord, CallState } from "./transitions.ts";
@@ -56,6 +56,8 @@ type RecordRow = Pick<ViewRow, "id" | "state" | "created_at"> & {
 };
 
 const VIEW = "SELECT id, state, created_at, facts, attempts, resolution FROM calls";
+const FINISH = `UPDATE calls SET state = ?, attempts = ${WITH_ATTEMPT}, expires_at = ?, reply_head = ?, reply_body = ?
+  WHERE serial = ?`;
 
 function toView({ id, state, created_at, facts, attempts, resolution }: ViewRow): CallView {
   const createdAt = new Date(created_at).toISOString();
@@ -116,23 +118,10 @@ export class CallsTable {
 
   /** Records an attempt's end, and says when the record expires. An `unknown` one never does. */
   finish(id: string, state: "done" | "unknown", attempt: Attempt, reply?: Reply): number | undefined {
-    const serial = serialOf(id);
-    const { attempts } = this.#sql
-      .exec<{ attempts: string }>("SELECT attempts FROM calls WHERE serial = ?", serial)
-      .one();
     const expiresAt = state === "done" ? Date.now() + RETENTION_MS : undefined;
     const head = reply && JSON.stringify({ status: reply.status, headers: reply.headers });
-    this.#sql.exec(
-      "UPDATE calls SET state = ?, attempts = ?, expires_at = ?, reply_head = ?, reply_body = ? WHERE serial = ?",
-      ...[
-        state,
-        withAttempt(attempts, attempt),
-        expiresAt ?? null,
-        head ?? null,
-        reply?.body ?? null,
-        serial,
-      ],
-    );
+    const values = [state, JSON.stringify(attempt), expiresAt ?? null, head ?? null, reply?.body ?? null];
+    this.#sql.exec(FINISH, ...values, serialOf(id));
     return expiresAt;
   }
 

@@ -15,7 +15,6 @@ export function attemptSince(startedAt: number, result: Pick<Attempt, "status" |
   return { at: new Date(startedAt).toISOString(), ms: Date.now() - startedAt, ...result };
 }
 
-/** Adds to a list that is stored as JSON. */
-export function withAttempt(stored: string, attempt: Attempt): string {
-  return JSON.stringify([...JSON.parse(stored), attempt].slice(-KEPT));
-}
+/** SQL for the `attempts` column with one more attempt, bound as JSON text. It spares reading the row first. */
+export const WITH_ATTEMPT = `json_insert(
+  iif(json_array_length(attempts) < ${KEPT}, attempts, json_remove(attempts, '$[0]')), '$[#]', json(?))`;

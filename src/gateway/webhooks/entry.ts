@@ -50,7 +50,8 @@ export async function entryOf(
   }
 
   const { verifiedBy, signedFields, data, id, about } = event;
-  if (toBytes(data).length > MAX_DATA_BYTES)
+  // A character takes three bytes at most, so few bodies need counting.
+  if (data.length > MAX_DATA_BYTES / 3 && toBytes(data).length > MAX_DATA_BYTES)
     throw new Problem("too_large", "As JSON, the body is too large.");
   const news = {
     type: `${provider}.${event.name?.slice(0, MAX_NAME_LENGTH) || "unknown"}`,

@@ -1,5 +1,5 @@
 import { EXPIRY_BATCH, RETENTION_MS } from "../state/alarm.ts";
-import { type Attempt, withAttempt } from "../state/attempts.ts";
+import { type Attempt, WITH_ATTEMPT } from "../state/attempts.ts";
 import { newId, nextSerial, type Page, serialOf, shardOfSerial } from "../state/serial.ts";
 import type { VerifiedBy } from "./entry.ts";
 import type { EventState, Progress, Stage } from "./transitions.ts";
@@ -50,6 +50,10 @@ const NEW_ROUND = `state = 'pending', due_at = min(coalesce(due_at, ?1), ?1), ex
 
 const INSERT = `INSERT INTO events (due_at, created_at, serial, id, account, type, verified_by, subject, body, attempts, state)
   VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, 'pending')`;
+
+const PROGRESS = "state = ?, due_at = ?, expires_at = ?, failures = ?, checks = ?";
+const ADVANCE = `UPDATE events SET ${PROGRESS} WHERE serial = ?`;
+const ADVANCE_AND_NOTE = `UPDATE events SET ${PROGRESS}, attempts = ${WITH_ATTEMPT} WHERE serial = ?`;
 
 function toView({ created, due, attempts, ...row }: ViewRow): EventView {
   const nextAttemptAt = due === null ? null : new Date(due).toISOString();
@@ -141,18 +145,9 @@ export class EventsTable {
     }
 
     const expiresAt = after.state === "delivered" ? Date.now() + RETENTION_MS : null;
-    this.#sql.exec(
-      "UPDATE events SET state = ?, due_at = ?, expires_at = ?, failures = ?, checks = ?, attempts = ? WHERE serial = ?",
-      ...[
-        after.state,
-        after.dueAt,
-        expiresAt,
-        after.failures,
-        after.checks,
-        attempt ? withAttempt(job.attempts, attempt) : job.attempts,
-        job.serial,
-      ],
-    );
+    const values = [after.state, after.dueAt, expiresAt, after.failures, after.checks];
+    if (attempt) this.#sql.exec(ADVANCE_AND_NOTE, ...values, JSON.stringify(attempt), job.serial);
+    else this.#sql.exec(ADVANCE, ...values, job.serial);
     return after;
   }
 

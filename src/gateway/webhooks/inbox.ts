@@ -5,7 +5,7 @@ import { problemOf } from "../http/problem.ts";
 import { sleep } from "../http/timeout.ts";
 import { describeError, log } from "../log.ts";
 import { Alarm } from "../state/alarm.ts";
-import { attemptSince } from "../state/attempts.ts";
+import { type Attempt, attemptSince } from "../state/attempts.ts";
 import { migrate } from "../state/migrations.ts";
 import type { Page } from "../state/serial.ts";
 import { deliver } from "./deliver.ts";
@@ -45,7 +45,7 @@ export class Inbox extends DurableObject<Env> {
     this.#alarm = new Alarm(ctx.storage);
     this.#pump = new Pump({
       queue: (stage, limit) => this.#events.queue(stage, limit),
-      attempt: (serial) => this.#attempt(serial).catch((error: unknown) => this.#pause(error)),
+      attempt: (serial) => this.#attempt(this.#events.job(serial)),
     });
     this.#setAlarm();
   }
@@ -92,15 +92,11 @@ export class Inbox extends DurableObject<Env> {
       await this.#pump.run();
     } catch (error) {
       // The platform gives up on an alarm that throws six times.
-      await this.#pause(error);
+      log({ kind: "warning", outcome: "state_unavailable", reason: describeError(error) });
+      await sleep(PAUSE_MS);
     }
     this.#alarm.rang();
     this.#setAlarm();
-  }
-
-  #pause(error: unknown): Promise<void> {
-    log({ kind: "warning", outcome: "state_unavailable", reason: describeError(error) });
-    return sleep(PAUSE_MS);
   }
 
   async #reach(job: Job): Promise<LookupOutcome> {
@@ -114,12 +110,15 @@ export class Inbox extends DurableObject<Env> {
     }
   }
 
-  async #attempt(serial: number): Promise<void> {
-    const job = this.#events.job(serial);
-    const { id, account, subject } = job;
+  async #attempt(job: Job): Promise<() => void> {
     const startedAt = Date.now();
-    const { status, error, retryAfter, found } = await this.#reach(job);
-    const attempt = attemptSince(startedAt, { status, error });
+    const outcome = await this.#reach(job);
+    const attempt = attemptSince(startedAt, { status: outcome.status, error: outcome.error });
+    return () => this.#record(job, attempt, outcome);
+  }
+
+  #record(job: Job, attempt: Attempt, { status, error, retryAfter, found }: LookupOutcome): void {
+    const { id, account, subject } = job;
     const waits = this.#config.accounts.get(account)?.webhooks?.retrySeconds ?? [];
     const now = Date.now();
     const next = (before: Progress) => {

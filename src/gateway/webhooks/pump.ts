@@ -11,17 +11,27 @@ const PER_STAGE = CONCURRENCY - 1;
 const JOBS_PER_RUN = 45;
 const RUN_MS = 60_000;
 
+/** How long an attempt that has ended waits for the others, so that one commit records them all. */
+const GATHER_MS = 25;
+
 interface Jobs {
   /** A stage's jobs that are due first. */
   queue(stage: Stage, limit: number): readonly { serial: number; dueAt: number }[];
-  /** Never rejects. */
-  attempt(serial: number): Promise<void>;
+  /** Makes an attempt, and gives what records it. The promise never rejects. */
+  attempt(serial: number): Promise<() => void>;
+}
+
+/** A job holds its slot until its attempt is recorded. */
+interface Slot {
+  readonly stage: Stage;
+  readonly ended: Promise<void>;
+  record?: () => void;
 }
 
 /** Keeps a few due jobs going. A slow one takes up its own slot and holds up no other. */
 export class Pump {
   readonly #jobs: Jobs;
-  readonly #active = new Map<number, Stage>();
+  readonly #active = new Map<number, Slot>();
   #wake: (() => void) | undefined;
 
   constructor(jobs: Jobs) {
@@ -40,28 +50,39 @@ export class Pump {
     let allowance = JOBS_PER_RUN;
     try {
       while (allowance > 0 && Date.now() < endsAt) {
+        this.#recordEnded();
         const waiting = this.#waiting().slice(0, allowance);
         const due = waiting.filter(({ dueAt }) => dueAt <= Date.now());
         for (const { serial, stage } of due) this.#start(serial, stage);
         allowance -= due.length;
         if (this.#active.size === 0 || allowance === 0) return;
-        const nextAt = Math.min(waiting[due.length]?.dueAt ?? endsAt, endsAt);
-        await within(
-          nextAt - Date.now(),
-          new Promise<void>((resolve) => {
-            this.#wake = resolve;
-          }),
-        );
+        await this.#rest(Math.min(waiting[due.length]?.dueAt ?? endsAt, endsAt));
       }
     } finally {
       this.#wake = undefined;
     }
   }
 
+  async #rest(until: number): Promise<void> {
+    const nudged = new Promise<void>((resolve) => {
+      this.#wake = resolve;
+    });
+    await within(until - Date.now(), nudged);
+    await within(GATHER_MS, Promise.all(Array.from(this.#active.values(), ({ ended }) => ended)));
+  }
+
+  #recordEnded(): void {
+    for (const [serial, { record }] of this.#active) {
+      if (!record) continue;
+      this.#active.delete(serial);
+      record();
+    }
+  }
+
   /** The jobs that the free slots go to, earliest first. */
   #waiting(): { serial: number; dueAt: number; stage: Stage }[] {
     const jobs = STAGES.flatMap((stage) => {
-      const free = PER_STAGE - [...this.#active.values()].filter((taken) => taken === stage).length;
+      const free = PER_STAGE - [...this.#active.values()].filter((slot) => slot.stage === stage).length;
       const queue = free > 0 ? this.#jobs.queue(stage, PER_STAGE) : [];
       const idle = queue.filter(({ serial }) => !this.#active.has(serial));
       return idle.slice(0, free).map((job) => ({ ...job, stage }));
@@ -70,10 +91,11 @@ export class Pump {
   }
 
   #start(serial: number, stage: Stage): void {
-    this.#active.set(serial, stage);
-    void this.#jobs.attempt(serial).then(() => {
-      this.#active.delete(serial);
+    const ended = this.#jobs.attempt(serial).then((record) => {
+      slot.record = record;
       this.nudge();
     });
+    const slot: Slot = { stage, ended };
+    this.#active.set(serial, slot);
   }
 }
