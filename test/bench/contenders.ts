@@ -51,8 +51,9 @@ export async function withGateway({ env }, { entry, retrySeconds, persist }, wor
   return withWorker({ script, env, persist }, work);
 }
 
-export async function withBaseline({ env }, name, work) {
+export async function withBaseline({ env }, contender, work) {
+  const [name, DUTIES = ""] = contender.split("+");
   const script = await bundleGateway({ config: "", entry: fileOf(`baselines/${name}.ts`), minify: true });
   const durableObjects = /as Store\b/.test(script) ? { STORE: { className: "Store", useSQLite: true } } : {};
-  return withWorker({ script, env, worker: { durableObjects } }, work);
+  return withWorker({ script, env: { ...env, DUTIES }, worker: { durableObjects } }, work);
 }

@@ -31,7 +31,7 @@ const NAMES = [...Object.keys(COMPARISONS), ...Object.keys(OTHERS)];
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: "string", default: "7" } },
+  options: { rounds: { type: "string", default: "11" } },
 });
 const rounds = Number(values.rounds);
 if (!Number.isInteger(rounds) || rounds < 1 || positionals.some((name) => !NAMES.includes(name))) {

@@ -3,60 +3,63 @@ import { withBaseline, withGateway } from "./contenders.ts";
 import { CONNECTIONS, interleave, printTable } from "./load.ts";
 import { inTurn, reads, webhooks, writes } from "./work.ts";
 
+/** Requests in one round. Many short rounds leave less room for the machine's drift than a few long ones. */
+const amount = 1600;
+
 const figures = ({ rate, p50, p99 }) => `${Math.round(rate)}/s, ${p50.toFixed(0)} ms, ${p99.toFixed(0)} ms`;
 const row = (work, aim, { first, second, ratio }) => [work, figures(first), figures(second), ratio(), aim];
 
-/** Gives `work` the URLs of the gateway and of a baseline. */
-function beside(peers, baseline, work) {
-  return withGateway(peers, {}, (ours) => withBaseline(peers, baseline, (theirs) => work(ours, theirs)));
+/** Gives `work` the URLs of two contenders: the gateway, or a baseline's name, which may end in `+duties`. */
+function beside(peers, names, work) {
+  const start = (name, use) =>
+    name === "gateway" ? withGateway(peers, {}, use) : withBaseline(peers, name, use);
+  return start(names[0], (first) => start(names[1], (second) => work(first, second)));
 }
 
 export const COMPARISONS = {
-  read: (peers, rounds) =>
-    beside(peers, "pass-through", async (ours, theirs) => {
-      const amount = 4000;
-      const result = await interleave(
-        rounds,
-        reads(peers, { url: ours, amount }),
-        reads(peers, { url: theirs, amount, signed: false }),
+  async read(peers, rounds) {
+    const compare = (name) =>
+      beside(peers, [name, "pass-through"], (signer, bare) =>
+        interleave(
+          rounds,
+          reads(peers, { url: signer, amount }),
+          reads(peers, { url: bare, amount, signed: false }),
+        ),
       );
-      return [row("Signed read, API key", "0.75", result)];
-    }),
+    return [
+      row("Signed read, API key", "0.75", await compare("gateway")),
+      row("- a hard-coded signer in the gateway's place", "", await compare("signer")),
+      row("- that signer with a time limit, log and headers", "", await compare("signer+duties")),
+    ];
+  },
 
   jwt: (peers, rounds) =>
-    beside(peers, "jwt-signer", async (ours, theirs) => {
-      const amount = 3000;
+    beside(peers, ["gateway", "jwt-signer"], async (...urls) => {
       async function compare(count) {
         const tokens = await Promise.all(Array.from({ length: count }, () => peers.token("shopper")));
-        return interleave(
-          rounds,
-          ...[ours, theirs].map((url) => reads(peers, { url, amount }, inTurn(tokens))),
-        );
+        return interleave(rounds, ...urls.map((url) => reads(peers, { url, amount }, inTurn(tokens))));
       }
       return [
-        row("ES256 JWT and a rule, 500 users' tokens in turn", "1.0", await compare(500)),
-        row("The same, no token used twice", "", await compare((amount + CONNECTIONS) * (rounds + 1))),
+        row("ES256 JWT and a rule, 500 tokens in turn", "1.0", await compare(500)),
+        row("- no token used twice", "", await compare((amount + CONNECTIONS) * (rounds + 1))),
       ];
     }),
 
   write: (peers, rounds) =>
-    beside(peers, "keyed-write", async (ours, theirs) => {
-      const amount = 1600;
-      const result = await interleave(
-        rounds,
+    beside(peers, ["gateway", "keyed-write"], async (ours, theirs) => {
+      const sides = [
         writes(peers, { url: ours, amount }),
         writes(peers, { url: theirs, amount, signed: false }),
-      );
-      return [row("Keyed write", "0.8", result)];
+      ];
+      return [row("Keyed write", "0.8", await interleave(rounds, ...sides))];
     }),
 
   repeat: (peers, rounds) =>
     withGateway(peers, {}, async (url) => {
-      const amount = 1600;
       // Each round repeats keys of its own, four times each, so it pays for their first copies to KV.
       async function repeats() {
-        const keys = [];
-        await writes(peers, { url, amount: amount / 4 }, () => keys[keys.push(randomUUID()) - 1])();
+        const keys = Array.from({ length: amount / 4 }, () => randomUUID());
+        await writes(peers, { url, amount: keys.length }, inTurn(keys))();
         return writes(peers, { url, amount, reaching: 0 }, inTurn(keys))();
       }
       return [
@@ -68,22 +71,26 @@ export const COMPARISONS = {
       ];
     }),
 
-  webhook: (peers, rounds) =>
-    beside(peers, "stripe-webhook", async (...urls) => {
-      const result = await interleave(rounds, ...urls.map((url) => webhooks(peers, { url, amount: 1600 })));
-      const delivered = [result.first, result.second].map(
-        ({ deliveredRate }) => `${Math.round(deliveredRate)}/s`,
+  async webhook(peers, rounds) {
+    const compare = (name) =>
+      beside(peers, ["gateway", name], (...urls) =>
+        interleave(rounds, ...urls.map((url) => webhooks(peers, { url, amount }))),
       );
-      return [
-        row("Stripe webhook, acknowledged", "1.0", result),
-        ["The same, until the last is delivered", ...delivered, result.ratio("deliveredRate"), ""],
-      ];
-    }),
+    const result = await compare("stripe-webhook");
+    const delivered = [result.first, result.second].map(
+      ({ deliveredRate }) => `${Math.round(deliveredRate)}/s`,
+    );
+    return [
+      row("Stripe webhook, acknowledged", "1.0", result),
+      ["- until the last is delivered", ...delivered, result.ratio("deliveredRate"), ""],
+      row("- beside a baseline that records its deliveries", "", await compare("stripe-webhook+duties")),
+    ];
+  },
 };
 
 export async function compareThroughput(peers, rounds, names) {
   const rows = [];
   for (const name of names) rows.push(...(await COMPARISONS[name](peers, rounds)));
-  const head = ["Work", "Gateway: rate, p50, p99", "Baseline: rate, p50, p99", "Ratio (range)", "Aim"];
+  const head = ["Work", "Rate, p50, p99", "Baseline's", "Ratio (range)", "Aim"];
   printTable(`Throughput: medians of ${rounds} rounds, ${CONNECTIONS} connections, 1 KiB bodies`, head, rows);
 }
