@@ -1,15 +1,17 @@
-/** Byte encodings. They use nothing newer than Node 20, where the command runs the adapters too. */
+/** Byte encodings. They also work on Node 20, where the command runs the adapters. */
 
 export type Bytes = Uint8Array<ArrayBuffer>;
 
 /** A piece of a message. Text stands for its UTF-8 bytes. */
 export type Part = string | Bytes;
 
+/** What workerd has and Node 20 lacks. It is several times as fast as the fallbacks. */
+type Modern = Bytes & { toHex?(): string; toBase64?(): string };
+
 export const NO_BYTES: Bytes = new Uint8Array(0);
 
 const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: false });
-const HEX_PAIRS = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"));
 
 export function toBytes(part: Part): Bytes {
   return typeof part === "string" ? (encoder.encode(part) as Bytes) : part;
@@ -37,9 +39,9 @@ export function concat(parts: readonly Part[]): Bytes {
 }
 
 export function toHex(bytes: Bytes): string {
-  let hex = "";
-  for (const byte of bytes) hex += HEX_PAIRS[byte];
-  return hex;
+  return (
+    (bytes as Modern).toHex?.() ?? Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("")
+  );
 }
 
 /** Reads hex in either case. Gives `undefined` for anything else. */
@@ -67,7 +69,8 @@ export function fromBinary(binary: string): Bytes {
 }
 
 export function toBase64(part: Part): string {
-  return btoa(toBinary(toBytes(part)));
+  const bytes: Modern = toBytes(part);
+  return bytes.toBase64?.() ?? btoa(toBinary(bytes));
 }
 
 /** Reads base64, padded or not. Gives `undefined` for anything but the one spelling of some bytes. */

@@ -1,4 +1,3 @@
-import type { Provider } from "../providers/kit/provider.ts";
 import { addCorsHeaders, answerPreflight, isPreflight } from "./access/cors.ts";
 import { ADMIN_PATH, handleAdmin } from "./admin/api.ts";
 import { handleConsole } from "./admin/console/handle.ts";
@@ -8,7 +7,7 @@ import { discardRequestBody } from "./http/body.ts";
 import type { Exchange } from "./http/exchange.ts";
 import { problemOf, problemResponse } from "./http/problem.ts";
 import { findAccount } from "./http/routing.ts";
-import { log } from "./log.ts";
+import { type LogLine, log } from "./log.ts";
 import { handleWebhook, WEBHOOK_PATH } from "./webhooks/handle.ts";
 
 function dispatch(exchange: Exchange): Response | Promise<Response> {
@@ -35,29 +34,30 @@ function refuse({ config, line }: Exchange, error: unknown): Response {
   const problem = problemOf(error);
   line.outcome = problem.code;
   line.reason = problem.reason ?? problem.detail;
-  const provider: Provider | undefined =
-    line.kind === "call" ? config.accounts.get(line.account ?? "")?.provider : undefined;
+  const provider = line.kind === "call" ? config.accounts.get(line.account ?? "")?.provider : undefined;
   return problemResponse(problem, provider);
 }
 
 /** Answers any request, and writes its one line of the log. */
-export async function serve(given: Omit<Exchange, "url" | "line">): Promise<Response> {
+export async function serve({
+  request,
+  config,
+  env,
+  context,
+  binding,
+}: Omit<Exchange, "url" | "line">): Promise<Response> {
   const startedAt = Date.now();
   const requestId = crypto.randomUUID();
-  const exchange: Exchange = {
-    ...given,
-    url: new URL(given.request.url),
-    line: { kind: "request", requestId },
-  };
+  const line: LogLine = { kind: "request", requestId };
+  const exchange = { request, config, env, context, binding, url: new URL(request.url), line };
   let response: Response;
   try {
     response = await dispatch(exchange);
   } catch (error) {
     response = refuse(exchange, error);
-    await discardRequestBody(exchange.request);
+    await discardRequestBody(request);
   }
 
-  const { line } = exchange;
   const { headers } = response;
   line.status = response.status;
   line.ms = Date.now() - startedAt;

@@ -66,7 +66,9 @@ function reportOf({ method, url, headers, body, message }: SignedCall, secrets: 
     method,
     url: conceal(url.href, secrets),
     signed: message ? shown(concat(message)) : null,
-    headers: Object.fromEntries(Array.from(headers, ([name, value]) => [name, conceal(value, secrets)])),
+    headers: Object.fromEntries(
+      Array.from(new Headers(headers), ([name, value]) => [name, conceal(value, secrets)]),
+    ),
     body: shown(body),
   };
 }

@@ -29,12 +29,13 @@ function patternFor(secret: string): RegExp {
   return new RegExp(secret.length < DISTINCTIVE_LENGTH ? `(?<=["'])${pattern}(?=\\\\?["'])` : pattern, "gi");
 }
 
-/** A quick first look: no escaping touches letters and digits, so their longest run must be there. */
+/** A quick first look: no escaping touches letters and digits, so a run of a secret's own must be there. */
 function suspects(text: string, secrets: readonly string[]): string[] {
   const lower = text.toLowerCase();
-  const longestRun = (secret: string) =>
-    secret.split(/[^a-z\d]+/).reduce((a, b) => (b.length > a.length ? b : a));
-  return secrets.filter((secret) => lower.includes(longestRun(secret.toLowerCase())));
+  return secrets.filter((secret) => {
+    const run = /[a-z\d]{8,16}/i.exec(secret) ?? /[a-z\d]+/i.exec(secret);
+    return lower.includes(run?.[0].toLowerCase() ?? "");
+  });
 }
 
 export function maskText(text: string, secrets: readonly string[]): string {

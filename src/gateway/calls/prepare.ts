@@ -4,7 +4,7 @@ import { type Env, readBinding, readSecret } from "../config/secrets.ts";
 import { Problem } from "../http/problem.ts";
 import { digestOf, nonces } from "../state/shards.ts";
 import type { Outbound } from "./call.ts";
-import { type SignedCall, setSecretHeader, signCall } from "./sign.ts";
+import { headerValue, type SignedCall, signCall } from "./sign.ts";
 
 /** A signed call with its way out. Whatever could refuse it has had its say. */
 export interface PreparedCall extends SignedCall {
@@ -37,10 +37,13 @@ async function routeOut({ egress }: Account, call: SignedCall, env: Env): Promis
   if ("binding" in egress) return { ...call, fetcher: readBinding<Fetcher>(env, egress.binding) };
 
   const token = await readSecret(env, egress.token);
-  call.headers.set("Gateway-Relay-Host", call.url.host);
-  setSecretHeader(call.headers, "Gateway-Relay-Token", token);
+  const headers = {
+    ...call.headers,
+    "gateway-relay-host": call.url.host,
+    "gateway-relay-token": headerValue("Gateway-Relay-Token", token),
+  };
   const url = new URL(new URL(egress.relay).origin + call.url.pathname + call.url.search);
-  return { ...call, url, relayed: true, secrets: [...call.secrets, token] };
+  return { ...call, url, headers, relayed: true, secrets: [...call.secrets, token] };
 }
 
 /** Signs a call. If this throws, nothing has been sent. */

@@ -56,8 +56,10 @@ export function cleanReply(status: number, given: Headers, body: Bytes, secrets:
 }
 
 export function replyResponse({ status, headers, body }: Reply): Response {
-  const response = new Response(body.length > 0 ? body : null, { status, headers });
   // A page of the provider's must not run as this origin, which the console shares.
-  response.headers.append("Content-Security-Policy", "sandbox");
-  return response;
+  const isJson = headers.some(
+    ([name, value]) => name === "content-type" && /^application\/json(;[^,]*)?$/.test(value),
+  );
+  const guarded = isJson ? headers : [...headers, ["content-security-policy", "sandbox"]];
+  return new Response(body.length > 0 ? body : null, { status, headers: guarded });
 }

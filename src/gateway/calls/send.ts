@@ -28,18 +28,13 @@ function bodyOf({ method, body }: PreparedCall, { keyed }: Limits): BodyInit | n
 async function exchange(call: PreparedCall, limits: Limits, signal: AbortSignal): Promise<Result> {
   const { method, url, headers, fetcher } = call;
   // Following a redirect would hand the signing headers to whichever host it names.
-  const init = {
-    method,
-    headers,
-    body: bodyOf(call, limits),
-    signal,
-    redirect: "manual",
-    cache: "no-store",
-  } as const;
+  const init: RequestInit = { method, headers, body: bodyOf(call, limits), signal, redirect: "manual" };
+  if (method === "GET" || method === "HEAD") init.cache = "no-store";
   const response = await (fetcher ? fetcher.fetch(url.href, init) : fetch(url.href, init));
 
   const { status } = response;
-  if (status < 200 || (status >= 300 && status < 400 && status !== 304)) return { failure: "redirect" };
+  if (status < 200 || status > 599) return { failure: "connection" };
+  if (status >= 300 && status < 400 && status !== 304) return { failure: "redirect" };
   if (call.relayed && status === 401 && response.headers.has("gateway-relay-error"))
     return { failure: "relay" };
   const bytes =

@@ -8,7 +8,8 @@ import type { Outbound } from "./call.ts";
 export interface SignedCall {
   readonly method: string;
   readonly url: URL;
-  readonly headers: Headers;
+  /** With lower-case names. */
+  readonly headers: Readonly<Record<string, string>>;
   readonly body: Bytes;
   /** What the adapter signed. */
   readonly message: readonly Part[] | undefined;
@@ -24,13 +25,13 @@ interface Moment {
 }
 
 /** Checked here, because the runtime's own complaint could quote the value, and would come after the claim. */
-export function setSecretHeader(headers: Headers, name: string, value: string): void {
+export function headerValue(name: string, value: string): string {
   if (/[^ -~]/.test(value)) {
     throw new NotConfigured(
       `a credential for the ${name} header has a line break or a character outside ASCII`,
     );
   }
-  headers.set(name, value);
+  return value;
 }
 
 export async function signCall(
@@ -40,8 +41,6 @@ export async function signCall(
   moment: Moment,
 ): Promise<SignedCall> {
   const url = new URL(account.baseUrl + path + search);
-  // An empty query's `?` might be dropped on the way, after it was signed.
-  if (!url.search) url.search = "";
   const { options } = account;
   const signed = await account.provider.sign({
     method,
@@ -54,9 +53,9 @@ export async function signCall(
     ...moment,
   });
 
-  const headers = new Headers(forwarded);
+  const headers = { ...forwarded };
   for (const [name, value] of Object.entries(signed.headers)) {
-    if (value !== undefined) setSecretHeader(headers, name, value);
+    if (value !== undefined) headers[name.toLowerCase()] = headerValue(name, value);
   }
   return {
     method,

@@ -24,11 +24,12 @@ export async function readBody(
   limit: number,
   share?: Share,
 ): Promise<Bytes | undefined> {
-  if (!message.body) return NO_BYTES;
-  const declared = Number(message.headers.get("content-length") ?? Number.NaN);
+  const { headers } = message;
+  const declared = Number(headers.get("content-length") ?? Number.NaN);
   // A compressed body declares its length before it is inflated.
-  if (!(declared >= 0) || message.headers.has("content-encoding"))
-    return readStream(message.body, limit, share);
+  if (!(declared >= 0) || headers.has("content-encoding")) {
+    return message.body ? readStream(message.body, limit, share) : NO_BYTES;
+  }
 
   if (declared > limit) return undefined;
   share?.grow(declared);

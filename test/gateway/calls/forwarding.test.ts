@@ -37,7 +37,7 @@ describe("what the provider gets", () => {
     expect(status).toBeLessThan(300);
     expect(arrived["x-trace"]).toBe("t-1");
     expect(arrived["authorization-nonce"]).not.toBe("forged");
-    const addedByRuntime = ["host", "content-length", "cache-control", "pragma", "cf-worker"];
+    const addedByRuntime = ["host", "content-length", "cf-worker"];
     expect(
       Object.keys(arrived)
         .filter((name) => !addedByRuntime.includes(name))
