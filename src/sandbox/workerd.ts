@@ -63,6 +63,7 @@ export interface WorkerdOptions {
   /** Variables and secrets. */
   readonly env: Record<string, string>;
   readonly port?: number;
+  readonly inspectorPort?: number;
   /** A folder in which state outlives the process. */
   readonly persist?: string;
   /** Further Miniflare options for the Worker, which is named `gateway`. */
@@ -81,6 +82,7 @@ export async function startWorkerd(options: WorkerdOptions): Promise<{ url: stri
     convertV4MiniflareOptions({
       host: "127.0.0.1",
       port: options.port ?? 0,
+      inspectorPort: options.inspectorPort,
       cf: false,
       resourcePersistencePath: options.persist,
       handleStructuredLogs: ({ message }) => options.onLog(message),

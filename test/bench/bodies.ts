@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
 import { randomUUID } from "node:crypto";
+import { once } from "node:events";
 import { send } from "../support/http.ts";
 import { withGateway } from "./contenders.ts";
 import { median, printTable, until } from "./load.ts";
@@ -10,13 +10,21 @@ const KiB = 1024;
 const MiB = 1024 * KiB;
 const SIZES = { "100 KiB": 100 * KiB, "1 MiB": MiB, "10 MiB": 10 * MiB };
 
-/** The resident memory, in MiB, of the one workerd that this process has running. It is more than an isolate's heap. */
-function residentMiB() {
-  const processes = execFileSync("ps", ["-A", "-o", "ppid=,rss=,comm="], { encoding: "utf8" }).split("\n");
-  const [, rss] = processes
-    .map((line) => line.trim().split(/\s+/))
-    .find(([parent, , name]) => Number(parent) === process.pid && name.endsWith("workerd"));
-  return rss / 1024;
+/** What the gateway's isolate holds after a collection, in MiB: its heap and its buffers. Its objects live there too. */
+async function isolateMiB(miniflare) {
+  const inspector = new WebSocket(new URL("/core:user:gateway", await miniflare.getInspectorURL()));
+  await once(inspector, "open");
+  const ask = (id, method) =>
+    new Promise((resolve) => {
+      inspector.onmessage = ({ data }) => JSON.parse(data).id === id && resolve(JSON.parse(data).result);
+      inspector.send(JSON.stringify({ id, method }));
+    });
+  // Taking a snapshot is the one way that workerd offers to force a collection.
+  await ask(1, "HeapProfiler.takeHeapSnapshot");
+  const { usedSize, backingStorageSize } = await ask(2, "Runtime.getHeapUsage");
+  inspector.close();
+  await once(inspector, "close");
+  return (usedSize + backingStorageSize) / MiB;
 }
 
 function write({ env }, url, body, path = "/aza/v1/transactions") {
@@ -37,9 +45,9 @@ async function medianMs(rounds, request, status) {
 }
 
 /** Sends so many calls at once to a provider that holds its answers, and sees what memory they take meanwhile. */
-async function hold(peers, url, count, body) {
+async function hold(peers, url, miniflare, count, body) {
   for (let i = 0; i < 200; i++) await write(peers, url, sized({}));
-  const before = residentMiB();
+  const before = await isolateMiB(miniflare);
   const gate = Promise.withResolvers();
   Object.assign(peers, { calls: 0, gate: gate.promise });
   const codes = [];
@@ -47,7 +55,7 @@ async function hold(peers, url, count, body) {
     codes.push((await write(peers, url, body)).code ?? "sent"),
   );
   await until(() => peers.calls + codes.length === count, "every call to be held or refused");
-  const growth = `${(residentMiB() - before).toFixed(1)} MiB`;
+  const growth = `${((await isolateMiB(miniflare)) - before).toFixed(1)} MiB`;
   const refused = codes.filter((code) => code === "rate_limited").length;
   gate.resolve();
   peers.gate = undefined;
@@ -60,13 +68,13 @@ export async function measureBodies(peers, rounds) {
   const rows = [];
   for (const [name, size] of Object.entries(SIZES)) {
     const body = Buffer.from(sized({}, size));
-    await withGateway(peers, {}, async (url) => {
-      const { growth } = await hold(peers, url, 1, body);
+    await withGateway(peers, { inspectorPort: 0 }, async (url, miniflare) => {
+      const { growth } = await hold(peers, url, miniflare, 1, body);
       rows.push([`One of ${name}`, await medianMs(rounds, () => write(peers, url, body), 200), growth]);
     });
   }
-  await withGateway(peers, {}, async (url) => {
-    const { growth, refused } = await hold(peers, url, 30, Buffer.from(sized({}, 10 * MiB)));
+  await withGateway(peers, { inspectorPort: 0 }, async (url, miniflare) => {
+    const { growth, refused } = await hold(peers, url, miniflare, 30, Buffer.from(sized({}, 10 * MiB)));
     rows.push([`30 of 10 MiB at once: ${refused} refused`, "", growth]);
 
     const over = Buffer.alloc(10 * MiB + 1, " ");
@@ -81,5 +89,5 @@ export async function measureBodies(peers, rounds) {
       ],
     );
   });
-  printTable("Large bodies", ["Keyed write", "Time", "Growth of workerd's memory in flight"], rows);
+  printTable("Large bodies", ["Keyed write", "Time", "Isolate memory held in flight"], rows);
 }

@@ -39,16 +39,16 @@ function gatewayConfig(env, retrySeconds) {
 async function withWorker(options, work) {
   const { url, miniflare } = await startWorkerd({ ...options, onLog() {} });
   try {
-    return await work(url);
+    return await work(url, miniflare);
   } finally {
     await miniflare.dispose();
   }
 }
 
 /** The production bundle, unless `entry` names another. */
-export async function withGateway({ env }, { entry, retrySeconds, persist }, work) {
+export async function withGateway({ env }, { entry, retrySeconds, ...options }, work) {
   const script = await bundleGateway({ config: gatewayConfig(env, retrySeconds), entry, minify: true });
-  return withWorker({ script, env, persist }, work);
+  return withWorker({ script, env, ...options }, work);
 }
 
 export async function withBaseline({ env }, contender, work) {
