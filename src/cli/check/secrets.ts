@@ -7,7 +7,7 @@ import { readCredentials } from "../../gateway/config/credentials.ts";
 import type { Secret } from "../../gateway/config/define.ts";
 import type { Config } from "../../gateway/config/load.ts";
 import { type Env, hardToGuess, type Requirement, readSecret } from "../../gateway/config/secrets.ts";
-import { deliverySecret } from "../../gateway/webhooks/deliver.ts";
+import { deliverySecret } from "../../gateway/webhooks/inbox/deliver.ts";
 import { receiverOf, verifyNotification } from "../../gateway/webhooks/verify.ts";
 import { NotConfigured } from "../../providers/kit/errors.ts";
 import type { Secrets } from "../input/project.ts";

@@ -1,13 +1,13 @@
 /** What an operator can see and do, for the admin API and the console alike. */
 import type { Identity } from "../access/identity.ts";
-import type { CallView } from "../calls/calls-table.ts";
+import type { CallView } from "../calls/ledger/calls-table.ts";
 import type { Env } from "../config/secrets.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { Problem } from "../http/problem.ts";
 import type { LogLine } from "../log.ts";
 import { type Page, serialOf, shardOfSerial } from "../state/serial.ts";
 import { inboxes, ledgers } from "../state/shards.ts";
-import type { EventView } from "../webhooks/events-table.ts";
+import type { EventView } from "../webhooks/inbox/events-table.ts";
 
 export const CALL_STATES = ["running", "done", "unknown"] as const;
 export const EVENT_STATES = ["pending", "delivered", "failed"] as const;

@@ -1,6 +1,6 @@
 import { authenticate } from "../access/authenticate.ts";
 import type { Identity } from "../access/identity.ts";
-import { firstPassing, matchRules } from "../access/rules.ts";
+import { firstPassing, matchRules } from "../access/rules/rules.ts";
 import { checkTicket, spendTicket } from "../access/single-use.ts";
 import type { Account, Rule } from "../config/accounts.ts";
 import { matchesAny } from "../config/route.ts";

@@ -3,9 +3,9 @@ import { checkTicket } from "../access/single-use.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { EdgeCopy, type Settled } from "../state/edge-copy.ts";
 import { digestOf, ledgers } from "../state/shards.ts";
-import type { KeyedCall } from "./fly.ts";
 import type { Admitted } from "./handle.ts";
 import { hideFields } from "./hide.ts";
+import type { KeyedCall } from "./ledger/fly.ts";
 import type { Answer, Reply } from "./reply.ts";
 import { answerToRepeat } from "./transitions.ts";
 

@@ -1,11 +1,3 @@
-/** Rows deleted in one run of an alarm. More are left to the next run, which starts at once. */
-export const EXPIRY_BATCH = 500;
-
-/** Lets expired rows gather, so that a steady stream of them does not cost an alarm each. */
-const EXPIRY_PAUSE_MS = 60 * 60_000;
-
-export const RETENTION_MS = 30 * 24 * 60 * 60_000;
-
 /** An object's one alarm. Setting it is a billed write, so it is only ever moved earlier. */
 export class Alarm {
   readonly #storage: DurableObjectStorage;
@@ -21,11 +13,6 @@ export class Alarm {
     this.#at = time;
     // On Cloudflare the clock stands still between I/O, so "now" can be the time of the very alarm that is running.
     void this.#storage.setAlarm(Math.max(time, Date.now() + 1));
-  }
-
-  ringForExpiry(oldest: number | undefined): void {
-    if (oldest !== undefined)
-      this.ringBy(oldest <= Date.now() ? oldest : Math.max(oldest, Date.now() + EXPIRY_PAUSE_MS));
   }
 
   rang(): void {

@@ -4,11 +4,11 @@
  */
 import { type Bytes, toHex } from "../../crypto/bytes.ts";
 import { digest } from "../../crypto/hash.ts";
-import type { Ledger } from "../calls/ledger.ts";
+import type { Ledger } from "../calls/ledger/ledger.ts";
 import { type Env, readBinding } from "../config/secrets.ts";
 import { Problem } from "../http/problem.ts";
-import type { Inbox } from "../webhooks/inbox.ts";
-import type { Nonces } from "./nonces.ts";
+import type { Inbox } from "../webhooks/inbox/inbox.ts";
+import type { Nonces } from "./nonces/nonces.ts";
 
 /** 128 bits, in hex, that stand for a list of values and, after them, a body. */
 export async function digestOf(values: readonly unknown[], body?: Bytes): Promise<string> {

@@ -1,5 +1,5 @@
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
-import { eventually, isReplay, payment, replyOf, unknownPayment } from "../calls/ledger-support.ts";
+import { eventually, isReplay, payment, replyOf, unknownPayment } from "../calls/ledger/support.ts";
 import { objectOf, startTwoIsolates } from "./support.ts";
 
 let world;

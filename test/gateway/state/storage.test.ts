@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
 import { digestOf, ledgers } from "../../../src/gateway/state/shards.ts";
 import { startWorld } from "../../support/gateway.ts";
-import { DAY_MS, isReplay, payment } from "../calls/ledger-support.ts";
+import { DAY_MS, isReplay, payment } from "../calls/ledger/support.ts";
 import { objectOf, PROBE } from "./support.ts";
 
 let world;
@@ -101,10 +101,15 @@ test("no query reads more of a large shard than a page", async () => {
     /\b(FROM|INTO|UPDATE) (calls|announcements|clocks|tokens)\b/.test(query),
   );
   expect(queries.filter(({ rowsRead }) => rowsRead > 20)).toEqual([]);
-  // So that a query added to one of these files has to be run here too.
-  const tables = ["calls/calls", "calls/announcements", "state/clocks", "state/tokens"];
-  const sources = tables.map((name) =>
-    readFileSync(new URL(`../../../src/gateway/${name}-table.ts`, import.meta.url)),
+  // So that a query added to one of these files has to be run here too. Two of the tables expire.
+  const tables = [
+    "calls/ledger/calls",
+    "calls/ledger/announcements",
+    "state/nonces/clocks",
+    "state/nonces/tokens",
+  ];
+  const sources = [...tables.map((name) => `${name}-table`), "state/expiry", "state/expiry"].map((name) =>
+    readFileSync(new URL(`../../../src/gateway/${name}.ts`, import.meta.url)),
   );
   expect(new Set(queries.map(({ query }) => query)).size).toBe(sources.join().match(/\.exec\b/g).length);
 });

@@ -1,20 +1,17 @@
-import { spendTicket, type Ticket } from "../access/single-use.ts";
-import type { Account } from "../config/accounts.ts";
-import { matchesAny, pathSegments } from "../config/route.ts";
-import type { Env } from "../config/secrets.ts";
-import { MemoryPool, MiB } from "../http/memory.ts";
-import { Problem, problemOf } from "../http/problem.ts";
-import { attemptSince } from "../state/attempts.ts";
-import { ledgers } from "../state/shards.ts";
-import type { Book } from "./book.ts";
-import type { Outbound } from "./call.ts";
-import type { CallFacts, Claim } from "./calls-table.ts";
-import { hideFields } from "./hide.ts";
-import { providerKey } from "./idempotency-key.ts";
-import { type PreparedCall, prepare } from "./prepare.ts";
-import { referenceOf } from "./reference.ts";
-import { type Answer, FAILURES, type Reply } from "./reply.ts";
-import { send } from "./send.ts";
+import { spendTicket, type Ticket } from "../../access/single-use.ts";
+import type { Account } from "../../config/accounts.ts";
+import { matchesAny, pathSegments } from "../../config/route.ts";
+import type { Env } from "../../config/secrets.ts";
+import { MemoryPool, MiB } from "../../http/memory.ts";
+import { Problem, problemOf } from "../../http/problem.ts";
+import { attemptSince } from "../../state/attempts.ts";
+import { ledgers } from "../../state/shards.ts";
+import type { Outbound } from "../call.ts";
+import { hideFields } from "../hide.ts";
+import { providerKey } from "../idempotency-key.ts";
+import { type PreparedCall, prepare } from "../prepare.ts";
+import { type Answer, FAILURES, type Reply } from "../reply.ts";
+import { send } from "../send.ts";
 import {
   answerToWrite,
   type CallRecord,
@@ -22,7 +19,10 @@ import {
   outcomeOf,
   outcomeOfResend,
   REPEAT_PROBLEMS,
-} from "./transitions.ts";
+} from "../transitions.ts";
+import type { Book } from "./book.ts";
+import type { CallFacts, Claim } from "./calls-table.ts";
+import { referenceOf } from "./reference.ts";
 
 /** During a deploy a new Worker may send this to an old ledger, so fields are only ever added. */
 export interface KeyedCall {

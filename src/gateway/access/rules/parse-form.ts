@@ -1,4 +1,4 @@
-import { Problem } from "../http/problem.ts";
+import { Problem } from "../../http/problem.ts";
 import { checkValueCount, refuseField } from "./refusal.ts";
 
 type Tree = Map<string, Tree | string | string[]>;

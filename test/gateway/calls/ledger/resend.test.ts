@@ -1,7 +1,7 @@
 import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
-import { json, serve } from "../../../src/sandbox/simulator/index.ts";
-import { code, startWorld } from "../../support/gateway.ts";
-import { isReplay, payment, unknownPayment } from "./ledger-support.ts";
+import { json, serve } from "../../../../src/sandbox/simulator/index.ts";
+import { code, startWorld } from "../../../support/gateway.ts";
+import { isReplay, payment, unknownPayment } from "./support.ts";
 
 const UNKNOWN = { status: 409, code: "outcome_unknown" };
 const HOUR_MS = 3_600_000;

@@ -1,11 +1,11 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { DAY_MS, stall, useWorld } from "./support/world.ts";
+import { DAY_MS, stall, useWorld } from "../support/world.ts";
 
 const read = (path) => readFileSync(new URL(path, import.meta.url), "utf8");
 
 // What release 0.1 stored. Never regenerate it: a later format gets a further file.
-const stored = JSON.parse(read("support/stored-0.1.json"));
+const stored = JSON.parse(read("../support/stored-0.1.json"));
 
 const world = useWorld(({ copy }) => {
   for (const name of ["paged", "failing", "expiring"]) copy(name, "ipay");
@@ -150,8 +150,8 @@ test("every query of the inbox goes by an index", async () => {
   await world.deliveredBy("tupay", () => world.redeliver("tupay", id));
 
   const plans = Object.entries((await world.gateway.send("/__plans")).json());
-  const source = ["events", "identities"].map((name) =>
-    read(`../../../src/gateway/webhooks/${name}-table.ts`),
+  const source = ["webhooks/inbox/events-table", "webhooks/inbox/identities-table", "state/expiry"].map(
+    (name) => read(`../../../../src/gateway/${name}.ts`),
   );
   expect(plans).toHaveLength(source.join().match(/sql\s*\.exec/g).length);
   expect(plans.filter(([, steps]) => steps.some((step) => /SCAN|TEMP B-TREE/.test(step)))).toEqual([]);

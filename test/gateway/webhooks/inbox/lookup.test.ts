@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { stall, useWorld } from "./support/world.ts";
+import { stall, useWorld } from "../support/world.ts";
 
 const world = useWorld(({ copy }) => {
   copy("patient", "d24", { retrySeconds: [3600] });

@@ -1,8 +1,8 @@
 import { DurableObject } from "cloudflare:workers";
-import type { Env } from "../config/secrets.ts";
-import { Alarm } from "./alarm.ts";
+import type { Env } from "../../config/secrets.ts";
+import { Alarm } from "../alarm.ts";
+import { migrate } from "../migrations.ts";
 import { ClocksTable } from "./clocks-table.ts";
-import { migrate } from "./migrations.ts";
 import { type Spending, TokensTable } from "./tokens-table.ts";
 
 const MIGRATIONS = [
@@ -25,7 +25,7 @@ export class Nonces extends DurableObject<Env> {
     this.#clocks = new ClocksTable(ctx.storage.sql);
     this.#tokens = new TokensTable(ctx.storage.sql);
     this.#alarm = new Alarm(ctx.storage);
-    this.#alarm.ringForExpiry(this.#tokens.nextExpiry());
+    this.#alarm.ringBy(this.#tokens.expiry.nextSweep());
   }
 
   nextMillisecond(credential: string): number | undefined {
@@ -42,13 +42,13 @@ export class Nonces extends DurableObject<Env> {
     if (earlier) return earlier;
     const spending = { use, spentAt: Date.now() };
     this.#tokens.insert(token, spending, expiresAt);
-    this.#alarm.ringForExpiry(expiresAt);
+    this.#alarm.ringBy(this.#tokens.expiry.nextSweep());
     return spending;
   }
 
   override alarm(): void {
     this.#alarm.rang();
-    this.#tokens.expire(Date.now());
-    this.#alarm.ringForExpiry(this.#tokens.nextExpiry());
+    this.#tokens.expiry.sweep();
+    this.#alarm.ringBy(this.#tokens.expiry.nextSweep());
   }
 }

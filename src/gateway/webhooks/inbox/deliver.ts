@@ -1,8 +1,8 @@
-import { fromBase64, toBase64, toBytes } from "../../crypto/bytes.ts";
-import { hmac } from "../../crypto/hash.ts";
-import type { AccountWebhooks } from "../config/accounts.ts";
-import { type Env, type Requirement, readBinding, readSecrets } from "../config/secrets.ts";
-import { withTimeout } from "../http/timeout.ts";
+import { fromBase64, toBase64, toBytes } from "../../../crypto/bytes.ts";
+import { hmac } from "../../../crypto/hash.ts";
+import type { AccountWebhooks } from "../../config/accounts.ts";
+import { type Env, type Requirement, readBinding, readSecrets } from "../../config/secrets.ts";
+import { withTimeout } from "../../http/timeout.ts";
 import type { Job } from "./events-table.ts";
 
 /** How an attempt ended. It succeeded unless it has an `error`. */

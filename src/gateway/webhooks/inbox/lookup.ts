@@ -1,16 +1,16 @@
-import { toBytes } from "../../crypto/bytes.ts";
-import { bodyText } from "../../crypto/form.ts";
-import { Json } from "../../crypto/json.ts";
-import { outboundOf } from "../calls/call.ts";
-import { prepare } from "../calls/prepare.ts";
-import { FAILURES } from "../calls/reply.ts";
-import { send } from "../calls/send.ts";
-import type { Account } from "../config/accounts.ts";
-import type { Env } from "../config/secrets.ts";
-import { MiB } from "../http/memory.ts";
-import { digestOf } from "../state/shards.ts";
+import { toBytes } from "../../../crypto/bytes.ts";
+import { bodyText } from "../../../crypto/form.ts";
+import { Json } from "../../../crypto/json.ts";
+import { outboundOf } from "../../calls/call.ts";
+import { prepare } from "../../calls/prepare.ts";
+import { FAILURES } from "../../calls/reply.ts";
+import { send } from "../../calls/send.ts";
+import type { Account } from "../../config/accounts.ts";
+import type { Env } from "../../config/secrets.ts";
+import { MiB } from "../../http/memory.ts";
+import { digestOf } from "../../state/shards.ts";
+import type { Lookup, News } from "../entry.ts";
 import type { Outcome } from "./deliver.ts";
-import type { Lookup, News } from "./entry.ts";
 import type { Job } from "./events-table.ts";
 
 export interface LookupOutcome extends Outcome {

@@ -1,4 +1,4 @@
-import { within } from "../http/timeout.ts";
+import { within } from "../../http/timeout.ts";
 import { STAGES, type Stage } from "./transitions.ts";
 
 /** Workers allow six open connections to an invocation. */

@@ -1,7 +1,7 @@
-import { EXPIRY_BATCH, RETENTION_MS } from "../state/alarm.ts";
-import { type Attempt, WITH_ATTEMPT } from "../state/attempts.ts";
-import { newId, nextSerial, type Page, serialOf, shardOfSerial } from "../state/serial.ts";
-import type { VerifiedBy } from "./entry.ts";
+import { type Attempt, WITH_ATTEMPT } from "../../state/attempts.ts";
+import { Expiry, RETENTION_MS } from "../../state/expiry.ts";
+import { newId, nextSerial, type Page, serialOf, shardOfSerial } from "../../state/serial.ts";
+import type { VerifiedBy } from "../entry.ts";
 import type { EventState, Progress, Stage } from "./transitions.ts";
 
 /** A delivery or a look-up that is to be attempted. */
@@ -67,11 +67,13 @@ function toView({ created, due, attempts, ...row }: ViewRow): EventView {
 
 /** The events and look-ups of one shard. Every query goes by an index and is bounded. */
 export class EventsTable {
+  readonly expiry: Expiry;
   readonly #sql: SqlStorage;
   #serial: number;
 
   constructor(sql: SqlStorage) {
     this.#sql = sql;
+    this.expiry = new Expiry(sql, "events", "serial");
     this.#serial =
       sql.exec<{ last: number | null }>("SELECT max(serial) AS last FROM events").one().last ?? 0;
   }
@@ -161,15 +163,5 @@ export class EventsTable {
     return states.flatMap((state) =>
       this.#sql.exec<ViewRow>(query, state, before, limit).toArray().map(toView),
     );
-  }
-
-  expire(now: number): void {
-    const expired = "SELECT serial FROM events WHERE expires_at <= ? ORDER BY expires_at LIMIT ?";
-    this.#sql.exec(`DELETE FROM events WHERE serial IN (${expired})`, now, EXPIRY_BATCH);
-  }
-
-  nextExpiry(): number | undefined {
-    const query = "SELECT min(expires_at) AS at FROM events WHERE expires_at IS NOT NULL";
-    return this.#sql.exec<{ at: number | null }>(query).one().at ?? undefined;
   }
 }

@@ -1,8 +1,8 @@
-import { EXPIRY_BATCH, RETENTION_MS } from "../state/alarm.ts";
-import { type Attempt, WITH_ATTEMPT } from "../state/attempts.ts";
-import { newId, nextSerial, type Page, serialOf } from "../state/serial.ts";
-import type { Reply } from "./reply.ts";
-import type { CallRecord, CallState } from "./transitions.ts";
+import { type Attempt, WITH_ATTEMPT } from "../../state/attempts.ts";
+import { Expiry, RETENTION_MS } from "../../state/expiry.ts";
+import { newId, nextSerial, type Page, serialOf } from "../../state/serial.ts";
+import type { Reply } from "../reply.ts";
+import type { CallRecord, CallState } from "../transitions.ts";
 
 /** What a person needs to find a call at the provider. */
 export interface CallFacts {
@@ -73,11 +73,13 @@ function toView({ id, state, created_at, facts, attempts, resolution }: ViewRow)
 
 /** The keyed calls of one shard. Every query goes by an index and is bounded. */
 export class CallsTable {
+  readonly expiry: Expiry;
   readonly #sql: SqlStorage;
   #serial: number;
 
   constructor(sql: SqlStorage) {
     this.#sql = sql;
+    this.expiry = new Expiry(sql, "calls", "serial");
     this.#serial = sql.exec<{ last: number | null }>("SELECT max(serial) AS last FROM calls").one().last ?? 0;
   }
 
@@ -159,15 +161,5 @@ export class CallsTable {
     return states.flatMap((state) =>
       this.#sql.exec<ViewRow>(query, state, before, limit).toArray().map(toView),
     );
-  }
-
-  expire(now: number): void {
-    const expired = "SELECT serial FROM calls WHERE expires_at <= ? ORDER BY expires_at LIMIT ?";
-    this.#sql.exec(`DELETE FROM calls WHERE serial IN (${expired})`, now, EXPIRY_BATCH);
-  }
-
-  nextExpiry(): number | undefined {
-    const query = "SELECT min(expires_at) AS at FROM calls WHERE expires_at IS NOT NULL";
-    return this.#sql.exec<{ at: number | null }>(query).one().at ?? undefined;
   }
 }

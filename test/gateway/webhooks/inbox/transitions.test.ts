@@ -1,5 +1,9 @@
 import { expect, test } from "vitest";
-import { afterFailure, afterLookup, retryAfterSeconds } from "../../../src/gateway/webhooks/transitions.ts";
+import {
+  afterFailure,
+  afterLookup,
+  retryAfterSeconds,
+} from "../../../../src/gateway/webhooks/inbox/transitions.ts";
 
 const NEW = { state: "pending", dueAt: 0, failures: 0, checks: 0 };
 const now = Date.UTC(2026, 0, 1);

@@ -1,8 +1,8 @@
 import { Webhook } from "standardwebhooks";
 import { expect, test } from "vitest";
-import { deliveryHeaders } from "../../../src/gateway/webhooks/deliver.ts";
-import { newDeliverySecret } from "../../support/app.ts";
-import { stall, useWorld } from "./support/world.ts";
+import { deliveryHeaders } from "../../../../src/gateway/webhooks/inbox/deliver.ts";
+import { newDeliverySecret } from "../../../support/app.ts";
+import { stall, useWorld } from "../support/world.ts";
 
 // Reached only by its binding, since no name under .invalid resolves. It hands each delivery on to the app.
 const BOUND_APP = `export default {

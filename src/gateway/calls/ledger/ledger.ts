@@ -1,16 +1,16 @@
 import { DurableObject } from "cloudflare:workers";
-import type { Config } from "../config/load.ts";
-import type { Env } from "../config/secrets.ts";
-import { problemOf } from "../http/problem.ts";
-import { within } from "../http/timeout.ts";
-import { log } from "../log.ts";
-import type { Page } from "../state/serial.ts";
-import { announceUnknown } from "../webhooks/store.ts";
+import type { Config } from "../../config/load.ts";
+import type { Env } from "../../config/secrets.ts";
+import { problemOf } from "../../http/problem.ts";
+import { within } from "../../http/timeout.ts";
+import { log } from "../../log.ts";
+import type { Page } from "../../state/serial.ts";
+import { announceUnknown } from "../../webhooks/store.ts";
+import type { Answer } from "../reply.ts";
+import { answerToRepeat, type CallState, mayResend, REPEAT_PROBLEMS } from "../transitions.ts";
 import { Book } from "./book.ts";
 import type { CallView, Resolution } from "./calls-table.ts";
 import { fly, type KeyedCall, resendWindowMs } from "./fly.ts";
-import type { Answer } from "./reply.ts";
-import { answerToRepeat, type CallState, mayResend, REPEAT_PROBLEMS } from "./transitions.ts";
 
 interface Flight {
   readonly fingerprint: string;
@@ -80,7 +80,7 @@ export class Ledger extends DurableObject<Env> {
     const { alarm, announcements, calls } = this.#book;
     if (announcements.oldest(1).length > 0) alarm.ringBy(Date.now());
     if (this.#flights.size > 0) this.#book.watch();
-    alarm.ringForExpiry(calls.nextExpiry());
+    alarm.ringBy(calls.expiry.nextSweep());
   }
 
   /** Each of a batch gets its try, so that one inbox shard that is down does not silence the others. */
@@ -99,7 +99,7 @@ export class Ledger extends DurableObject<Env> {
     alarm.rang();
     try {
       this.#book.giveUpOrphans(this.#flights);
-      calls.expire(Date.now());
+      calls.expiry.sweep();
       await this.#announce();
       this.#setAlarm();
     } catch (error) {

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { SignJWT } from "jose";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { newSecret, startWorld } from "../../support/gateway.ts";
-import { isReplay, payment } from "./ledger-support.ts";
+import { newSecret, startWorld } from "../../../support/gateway.ts";
+import { isReplay, payment } from "./support.ts";
 
 let world;
 beforeAll(async () => {

@@ -1,8 +1,8 @@
 import { readFile } from "node:fs/promises";
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { startWorld } from "../../support/gateway.ts";
-import { eventually, isReplay, payment } from "./ledger-support.ts";
+import { startWorld } from "../../../support/gateway.ts";
+import { eventually, isReplay, payment } from "./support.ts";
 
 const SEED = 20_261_221;
 
@@ -150,7 +150,7 @@ let claimRemoved = false;
 const withoutClaim = {
   name: "without-claim",
   setup(build) {
-    build.onLoad({ filter: /calls[\\/]fly\.ts$/ }, async ({ path }) => {
+    build.onLoad({ filter: /ledger[\\/]fly\.ts$/ }, async ({ path }) => {
       const source = await readFile(path, "utf8");
       const contents = source.replace(/(const id = .*book\.claim\(.*\n)([\s\S]*?await send\(.*\n)/, "$2$1");
       claimRemoved = contents !== source;

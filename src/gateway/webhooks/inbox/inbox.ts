@@ -1,20 +1,20 @@
 import { DurableObject } from "cloudflare:workers";
-import type { Config } from "../config/load.ts";
-import type { Env } from "../config/secrets.ts";
-import { problemOf } from "../http/problem.ts";
-import { sleep } from "../http/timeout.ts";
-import { describeError, log } from "../log.ts";
-import { Alarm } from "../state/alarm.ts";
-import { type Attempt, attemptSince } from "../state/attempts.ts";
-import { migrate } from "../state/migrations.ts";
-import type { Page } from "../state/serial.ts";
+import type { Config } from "../../config/load.ts";
+import type { Env } from "../../config/secrets.ts";
+import { problemOf } from "../../http/problem.ts";
+import { sleep } from "../../http/timeout.ts";
+import { describeError, log } from "../../log.ts";
+import { Alarm } from "../../state/alarm.ts";
+import { type Attempt, attemptSince } from "../../state/attempts.ts";
+import { migrate } from "../../state/migrations.ts";
+import type { Page } from "../../state/serial.ts";
+import { type Entry, envelope } from "../entry.ts";
 import { deliver } from "./deliver.ts";
-import { type Entry, envelope } from "./entry.ts";
 import { EventsTable, type EventView, type Job } from "./events-table.ts";
 import { IdentitiesTable } from "./identities-table.ts";
-import { INBOX_MIGRATIONS } from "./inbox-schema.ts";
 import { type LookupOutcome, lookUp } from "./lookup.ts";
 import { Pump } from "./pump.ts";
+import { INBOX_MIGRATIONS } from "./schema.ts";
 import {
   afterFailure,
   afterLookup,
@@ -83,12 +83,12 @@ export class Inbox extends DurableObject<Env> {
   #setAlarm(): void {
     const dueAt = Math.min(...STAGES.map((stage) => this.#events.queue(stage, 1)[0]?.dueAt ?? Infinity));
     this.#alarm.ringBy(dueAt);
-    this.#alarm.ringForExpiry(this.#events.nextExpiry());
+    this.#alarm.ringBy(this.#events.expiry.nextSweep());
   }
 
   override async alarm(): Promise<void> {
     try {
-      this.#events.expire(Date.now());
+      this.#events.expiry.sweep();
       await this.#pump.run();
     } catch (error) {
       // The platform gives up on an alarm that throws six times.

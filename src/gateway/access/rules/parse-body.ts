@@ -1,6 +1,6 @@
-import { type Bytes, toText } from "../../crypto/bytes.ts";
-import { charsetOf, FORM_TYPE, mediaType } from "../../crypto/form.ts";
-import { Problem } from "../http/problem.ts";
+import { type Bytes, toText } from "../../../crypto/bytes.ts";
+import { charsetOf, FORM_TYPE, mediaType } from "../../../crypto/form.ts";
+import { Problem } from "../../http/problem.ts";
 import { parseForm } from "./parse-form.ts";
 import { parseJson } from "./parse-json.ts";
 import { refuseField } from "./refusal.ts";

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { PROVIDER_NAMES } from "../../../src/sandbox/simulator/index.ts";
-import { startWorld } from "../../support/gateway.ts";
-import { eventually, isReplay, payment, unknownPayment } from "./ledger-support.ts";
+import { PROVIDER_NAMES } from "../../../../src/sandbox/simulator/index.ts";
+import { startWorld } from "../../../support/gateway.ts";
+import { eventually, isReplay, payment, unknownPayment } from "./support.ts";
 
 let world;
 beforeAll(async () => {

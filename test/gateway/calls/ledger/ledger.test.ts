@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { startWorld } from "../../support/gateway.ts";
-import { isReplay, payment, replyOf } from "./ledger-support.ts";
+import { startWorld } from "../../../support/gateway.ts";
+import { isReplay, payment, replyOf } from "./support.ts";
 
 const MiB = 1024 * 1024;
 

@@ -1,5 +1,5 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import type { Problem } from "../http/problem.ts";
+import type { Problem } from "../../http/problem.ts";
 import { type FieldPath, refuseField } from "./refusal.ts";
 
 function isContainer(value: unknown): value is Record<string, unknown> {

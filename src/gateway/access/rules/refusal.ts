@@ -1,4 +1,4 @@
-import { Problem } from "../http/problem.ts";
+import { Problem } from "../../http/problem.ts";
 
 /** Where a value stands in a request: `["body", "items", 0, "price"]`. */
 export type FieldPath = readonly PropertyKey[];

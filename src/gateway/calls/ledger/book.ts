@@ -1,11 +1,11 @@
-import { Alarm } from "../state/alarm.ts";
-import type { Attempt } from "../state/attempts.ts";
-import { migrate } from "../state/migrations.ts";
+import { Alarm } from "../../state/alarm.ts";
+import type { Attempt } from "../../state/attempts.ts";
+import { migrate } from "../../state/migrations.ts";
+import type { Reply } from "../reply.ts";
+import type { Outcome } from "../transitions.ts";
 import { AnnouncementsTable } from "./announcements-table.ts";
 import { CallsTable, type Claim } from "./calls-table.ts";
-import { LEDGER_MIGRATIONS } from "./ledger-schema.ts";
-import type { Reply } from "./reply.ts";
-import type { Outcome } from "./transitions.ts";
+import { LEDGER_MIGRATIONS } from "./schema.ts";
 
 /** While calls run, an alarm is never further off than this, so that a crash is noticed with no caller's help. */
 const WATCH_MS = 5000;

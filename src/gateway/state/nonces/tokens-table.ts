@@ -1,14 +1,16 @@
-import { EXPIRY_BATCH } from "./alarm.ts";
+import { Expiry } from "../expiry.ts";
 
 /** What a single-use token was spent on, and when. */
 export type Spending = { readonly use: string; readonly spentAt: number };
 
 /** Spent single-use tokens. Each is kept until it would no longer verify. */
 export class TokensTable {
+  readonly expiry: Expiry;
   readonly #sql: SqlStorage;
 
   constructor(sql: SqlStorage) {
     this.#sql = sql;
+    this.expiry = new Expiry(sql, "tokens", "token");
   }
 
   find(token: string): Spending | undefined {
@@ -19,19 +21,5 @@ export class TokensTable {
 
   insert(token: string, { use, spentAt }: Spending, expiresAt: number): void {
     this.#sql.exec("INSERT INTO tokens VALUES (?, ?, ?, ?)", token, use, spentAt, expiresAt);
-  }
-
-  expire(now: number): void {
-    this.#sql.exec(
-      "DELETE FROM tokens WHERE token IN (SELECT token FROM tokens WHERE expires_at <= ? ORDER BY expires_at LIMIT ?)",
-      now,
-      EXPIRY_BATCH,
-    );
-  }
-
-  nextExpiry(): number | undefined {
-    return (
-      this.#sql.exec<{ at: number | null }>("SELECT min(expires_at) AS at FROM tokens").one().at ?? undefined
-    );
   }
 }
