@@ -19,9 +19,16 @@ async function backDoor(url, command) {
   return (await send(url, "/__test", { body: JSON.stringify(command) })).json();
 }
 
-async function onShards(url, { binding, account, shards }, query) {
+async function askShards(url, { binding, account, shards }, method, ...values) {
   const names = Array.from({ length: shards }, (_, shard) => `${account}/${shard}`);
-  return (await backDoor(url, { binding, names, method: "sql", values: [query] })).results.flat();
+  return (await backDoor(url, { binding, names, method, values })).results.flat();
+}
+
+const onShards = (url, where, query) => askShards(url, where, "sql", query);
+
+async function bytesPerRecord(url, where, records) {
+  const sizes = await askShards(url, where, "bytes");
+  return Math.round(sizes.reduce((sum, size) => sum + size) / records);
 }
 
 /** Fills each shard with copies of a record that real traffic left there, under older serials and random keys. */
@@ -110,9 +117,11 @@ export async function measureGrowth(peers, rounds) {
   const folders = SIZES.map(() => mkdtempSync(join(tmpdir(), "countersign-bench-")));
   try {
     const costs = [];
+    let bytes;
     for (const [i, persist] of folders.entries()) {
       await withGateway(peers, { persist, entry: fileOf("metered.ts") }, async (url) => {
         await fill(peers, url, SIZES[i]);
+        bytes = await Promise.all(TABLES.map((where) => bytesPerRecord(url, where, SIZES[i])));
         costs.push(await meter(peers, url));
       });
     }
@@ -135,6 +144,7 @@ export async function measureGrowth(peers, rounds) {
         costs[0][kind].read,
       ]),
     );
+    console.log(`\nBytes stored, with indexes: ${bytes[0]} for a call, ${bytes[1]} for an event`);
 
     const rows = [];
     await withGateway(peers, { persist: folders[0] }, (small) =>

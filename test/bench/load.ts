@@ -51,10 +51,13 @@ export async function fire(url, amount, next, expected) {
   };
 }
 
+/** V8 is still compiling after the first few thousand requests, and that falls on the side with more code. */
+export const WARM_UP_ROUNDS = 5;
+
 /** Warms both up, then runs them in turn, swapping who goes first. Gives the median of each figure and of each ratio. */
 export async function interleave(rounds, first, second) {
   const sides = [first, second].map((run) => ({ run, results: [] }));
-  for (let round = -1; round < rounds; round++) {
+  for (let round = -WARM_UP_ROUNDS; round < rounds; round++) {
     for (const { run, results } of round % 2 ? sides.toReversed() : sides) {
       const result = await run();
       if (round >= 0) results.push(result);

@@ -22,6 +22,9 @@ function metered(Base) {
       };
       super(ctx, env);
     }
+    bytes() {
+      return this.ctx.storage.sql.databaseSize;
+    }
     alarm() {
       meter.alarmsRung++;
       return super.alarm();

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { withBaseline, withGateway } from "./contenders.ts";
-import { CONNECTIONS, interleave, printTable } from "./load.ts";
+import { CONNECTIONS, interleave, printTable, WARM_UP_ROUNDS } from "./load.ts";
 import { inTurn, reads, webhooks, writes } from "./work.ts";
 
 /** Requests in one round. Many short rounds leave less room for the machine's drift than a few long ones. */
@@ -29,30 +29,38 @@ export const COMPARISONS = {
     return [
       row("Signed read, API key", "0.75", await compare("gateway")),
       row("- a hard-coded signer in the gateway's place", "", await compare("signer")),
-      row("- that signer with a time limit, log and headers", "", await compare("signer+duties")),
+      row("- that signer with the duties", "", await compare("signer+duties")),
     ];
   },
 
-  jwt: (peers, rounds) =>
-    beside(peers, ["gateway", "jwt-signer"], async (...urls) => {
-      async function compare(count) {
+  async jwt(peers, rounds) {
+    const compare = (name, count) =>
+      beside(peers, ["gateway", name], async (...urls) => {
         const tokens = await Promise.all(Array.from({ length: count }, () => peers.token("shopper")));
         return interleave(rounds, ...urls.map((url) => reads(peers, { url, amount }, inTurn(tokens))));
-      }
-      return [
-        row("ES256 JWT and a rule, 500 tokens in turn", "1.0", await compare(500)),
-        row("- no token used twice", "", await compare((amount + CONNECTIONS) * (rounds + 1))),
-      ];
-    }),
+      });
+    const oneForEach = (amount + CONNECTIONS) * (rounds + WARM_UP_ROUNDS);
+    return [
+      row("ES256 JWT and a rule, 500 tokens in turn", "1.0", await compare("jwt-signer", 500)),
+      row("- no token used twice", "", await compare("jwt-signer", oneForEach)),
+      row("- beside a baseline with the duties", "", await compare("jwt-signer+duties", 500)),
+    ];
+  },
 
-  write: (peers, rounds) =>
-    beside(peers, ["gateway", "keyed-write"], async (ours, theirs) => {
-      const sides = [
-        writes(peers, { url: ours, amount }),
-        writes(peers, { url: theirs, amount, signed: false }),
-      ];
-      return [row("Keyed write", "0.8", await interleave(rounds, ...sides))];
-    }),
+  async write(peers, rounds) {
+    const compare = (name, signed) =>
+      beside(peers, ["gateway", name], (ours, theirs) =>
+        interleave(
+          rounds,
+          writes(peers, { url: ours, amount }),
+          writes(peers, { url: theirs, amount, signed }),
+        ),
+      );
+    return [
+      row("Keyed write", "0.8", await compare("keyed-write", false)),
+      row("- beside a baseline that signs, with the duties", "", await compare("keyed-write+duties", true)),
+    ];
+  },
 
   repeat: (peers, rounds) =>
     withGateway(peers, {}, async (url) => {

@@ -1,7 +1,7 @@
 // What one would write by hand for a signed-in user: Hono, jose, a check of the body, and FalconPay's HMAC.
 import { Hono } from "hono/tiny";
 import { createRemoteJWKSet, jwtVerify } from "jose";
-import { falconHeaders } from "./signer.ts";
+import { signAndForward } from "./signer.ts";
 
 let jwks;
 
@@ -15,9 +15,5 @@ export default new Hono().post("/*", async (c) => {
   });
   const body = await c.req.text();
   if (!JSON.parse(body).merchantRecognitionId.startsWith(`${claims.sub}:`)) return c.text("forbidden", 403);
-  return fetch(c.env.PROVIDER + c.req.path, {
-    method: "POST",
-    body,
-    headers: await falconHeaders(c.env, body),
-  });
+  return signAndForward(c.env, c.req.path, body);
 });

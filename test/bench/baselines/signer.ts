@@ -1,5 +1,6 @@
 // A signer for one provider and one key, with no caller, rule or config: the floor for any gateway.
-// With DUTIES it also does what every call through the gateway owes: a time limit, a log line and three headers.
+import { fetchInTime, logged } from "./duties.ts";
+
 const encoder = new TextEncoder();
 let key;
 
@@ -16,28 +17,11 @@ export async function falconHeaders(env, body) {
   };
 }
 
-export default {
-  async fetch(request, env) {
-    const url = env.PROVIDER + new URL(request.url).pathname;
-    const body = await request.text();
-    const headers = await falconHeaders(env, body);
-    if (!env.DUTIES) return fetch(url, { method: "POST", body, headers });
+export async function signAndForward(env, path, body) {
+  const init = { method: "POST", body, headers: await falconHeaders(env, body) };
+  return env.DUTIES ? logged(() => fetchInTime(env.PROVIDER + path, init)) : fetch(env.PROVIDER + path, init);
+}
 
-    const startedAt = Date.now();
-    const controller = new AbortController();
-    const timer = setTimeout(() => controller.abort(), 30_000);
-    const response = await fetch(url, { method: "POST", body, headers, signal: controller.signal });
-    const reply = await response.arrayBuffer();
-    clearTimeout(timer);
-    const [requestId, ms, { status }] = [crypto.randomUUID(), Date.now() - startedAt, response];
-    console.log(
-      JSON.stringify({ kind: "call", requestId, account: "falcon", caller: "backend", status, ms }),
-    );
-    const ours = {
-      "gateway-request-id": requestId,
-      "cache-control": "no-store",
-      "server-timing": `provider;dur=${ms}`,
-    };
-    return new Response(reply, { status, headers: { ...Object.fromEntries(response.headers), ...ours } });
-  },
+export default {
+  fetch: async (request, env) => signAndForward(env, new URL(request.url).pathname, await request.text()),
 };
