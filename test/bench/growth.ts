@@ -26,9 +26,13 @@ async function askShards(url, { binding, account, shards }, method, ...values) {
 
 const onShards = (url, where, query) => askShards(url, where, "sql", query);
 
-async function bytesPerRecord(url, where, records) {
-  const sizes = await askShards(url, where, "bytes");
-  return Math.round(sizes.reduce((sum, size) => sum + size) / records);
+/** From real traffic, since the copies that `fill` makes leave pages half empty. */
+async function bytesPerRecord(peers, url, where, work) {
+  const amount = 3200;
+  const total = async () => (await askShards(url, where, "bytes")).reduce((sum, size) => sum + size);
+  const before = await total();
+  await work(peers, { url, amount })();
+  return Math.round(((await total()) - before) / amount);
 }
 
 /** Fills each shard with copies of a record that real traffic left there, under older serials and random keys. */
@@ -117,11 +121,9 @@ export async function measureGrowth(peers, rounds) {
   const folders = SIZES.map(() => mkdtempSync(join(tmpdir(), "countersign-bench-")));
   try {
     const costs = [];
-    let bytes;
     for (const [i, persist] of folders.entries()) {
       await withGateway(peers, { persist, entry: fileOf("metered.ts") }, async (url) => {
         await fill(peers, url, SIZES[i]);
-        bytes = await Promise.all(TABLES.map((where) => bytesPerRecord(url, where, SIZES[i])));
         costs.push(await meter(peers, url));
       });
     }
@@ -144,7 +146,11 @@ export async function measureGrowth(peers, rounds) {
         costs[0][kind].read,
       ]),
     );
-    console.log(`\nBytes stored, with indexes: ${bytes[0]} for a call, ${bytes[1]} for an event`);
+    await withGateway(peers, { entry: fileOf("metered.ts") }, async (url) => {
+      const call = await bytesPerRecord(peers, url, TABLES[0], writes);
+      const event = await bytesPerRecord(peers, url, TABLES[1], webhooks);
+      console.log(`\nBytes stored, with indexes: ${call} for a call, ${event} for an event`);
+    });
 
     const rows = [];
     await withGateway(peers, { persist: folders[0] }, (small) =>

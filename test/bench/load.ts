@@ -4,7 +4,7 @@ import autocannon from "autocannon";
 
 export const CONNECTIONS = 32;
 
-export const quantile = (values, q) => values.toSorted((a, b) => a - b)[Math.floor((values.length - 1) * q)];
+const quantile = (values, q) => values.toSorted((a, b) => a - b)[Math.floor((values.length - 1) * q)];
 export const median = (values) => quantile(values, 0.5);
 
 export async function until(condition, what, seconds = 180) {
