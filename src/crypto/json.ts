@@ -10,7 +10,7 @@ import {
 } from "./json-syntax.ts";
 
 /** An object's field, or an array's item named by its index. `start` is where its text begins. */
-export interface Member {
+interface Member {
   readonly name: string;
   readonly start: number;
   readonly value: Json;

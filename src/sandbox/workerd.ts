@@ -11,7 +11,7 @@ import {
 
 const SOURCE = fileURLToPath(new URL("..", import.meta.url));
 
-export const COMPATIBILITY_DATE = /^compatibility_date = "(.*)"/m.exec(
+const COMPATIBILITY_DATE = /^compatibility_date = "(.*)"/m.exec(
   readFileSync(new URL("../../wrangler.toml", import.meta.url), "utf8"),
 )?.[1];
 
@@ -58,7 +58,7 @@ export function stateBindings(scriptName?: string): V4WorkerOptionsShape {
   };
 }
 
-export interface WorkerdOptions {
+interface WorkerdOptions {
   readonly script: string;
   /** Variables and secrets. */
   readonly env: Record<string, string>;

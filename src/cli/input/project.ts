@@ -36,7 +36,7 @@ export interface Secrets {
   readonly warnings: readonly string[];
 }
 
-export interface Project {
+interface Project {
   readonly config: Config;
   readonly wrangler: Wrangler | undefined;
   readSecrets(): Promise<Secrets>;

@@ -6,7 +6,7 @@ import { Failure } from "../command.ts";
 import { decodeText, encodingOf, lineAt } from "./files.ts";
 import { isJson, parseObject } from "./json.ts";
 
-export interface SecretsFile {
+interface SecretsFile {
   readonly values: Readonly<Record<string, string>>;
   /** They name variables and lines, never values. */
   readonly warnings: readonly string[];

@@ -7,7 +7,7 @@ import type { Received } from "../../providers/kit/webhooks.ts";
 import { formerBodies, otherUrls } from "./causes.ts";
 import type { SavedRequest } from "./saved-request.ts";
 
-export interface Trial {
+interface Trial {
   readonly config: Config;
   readonly receiver: Receiver;
   readonly env: Env;

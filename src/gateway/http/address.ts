@@ -1,11 +1,11 @@
 /** IP addresses as 128-bit numbers, with IPv4 in its IPv6-mapped place. */
 
-export interface AddressRange {
+interface AddressRange {
   readonly first: bigint;
   readonly freeBits: bigint;
 }
 
-export function parseAddress(text: string): bigint | undefined {
+function parseAddress(text: string): bigint | undefined {
   const url = `http://[${text.includes(":") ? text : `::ffff:${text}`}]`;
   if (!/^[\da-f:.]+$/i.test(text) || !URL.canParse(url)) return undefined;
   // The URL parser has checked the address and rewritten it as hex groups around at most one `::`.

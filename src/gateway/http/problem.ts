@@ -59,13 +59,8 @@ export function problemOf(error: unknown): ProblemFacts {
   };
 }
 
-export function statusOf(problem: ProblemFacts): number {
-  return problem.status ?? CODES[problem.code][0];
-}
-
 export function problemResponse(problem: ProblemFacts, provider?: Provider): Response {
-  const { code, detail, field, retryAfter } = problem;
-  const status = statusOf(problem);
+  const { code, detail, field, retryAfter, status = CODES[code][0] } = problem;
   const headers = new Headers({ "Content-Type": "application/problem+json", "Gateway-Error": code });
   if (retryAfter) headers.set("Retry-After", String(retryAfter));
   if (code === "outcome_unknown") headers.set("Gateway-Outcome", "unknown");

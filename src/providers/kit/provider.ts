@@ -7,7 +7,7 @@ import type { Webhooks } from "./webhooks.ts";
  * - `identifier`: no secret, so never masked.
  * - `verifier`: checks webhooks. It is needed only with `webhooks`, and is a list so that it can rotate.
  */
-export type CredentialKind = `${"secret" | "identifier" | "verifier"}${"" | "?"}`;
+type CredentialKind = `${"secret" | "identifier" | "verifier"}${"" | "?"}`;
 
 export type CredentialKinds = Readonly<Record<string, CredentialKind>>;
 

@@ -5,7 +5,7 @@ import { type Fields, fields, json, parseObject, SAMPLE, samplePost, text } from
 import { type Call, type ProviderOptions, serve } from "./server.ts";
 import { jsonWebhook, type WebhookOptions, webhooks } from "./webhooks.ts";
 
-export interface AzaWebhook extends WebhookOptions {
+interface AzaWebhook extends WebhookOptions {
   nonce?: string;
   event?: string;
   /** The id and state of the object that the event is about. */

@@ -5,7 +5,7 @@ import { exact, type Fields, type Id, json, parseObject, SAMPLE, samplePost, tex
 import { type Call, type ProviderOptions, serve } from "./server.ts";
 import { jsonWebhook, nextId, type WebhookOptions, webhooks } from "./webhooks.ts";
 
-export interface CardsProWebhook extends WebhookOptions {
+interface CardsProWebhook extends WebhookOptions {
   /** By default a new document, which a look-up finds. A given id is only named, never created. */
   docid?: Id;
   /** What the notification claims, whatever the document's real status. */

@@ -13,7 +13,7 @@ import { exact, type Id, json, parseObject, SAMPLE, samplePost } from "./json.ts
 import { type Call, type ProviderOptions, serve } from "./server.ts";
 import { jsonWebhook, nextId, type Webhook, type WebhookOptions, webhooks } from "./webhooks.ts";
 
-export interface D24Webhook extends WebhookOptions {
+interface D24Webhook extends WebhookOptions {
   kind?: Kind;
   /** By default a new, completed object. A given id (a cashout's `external_id`) is only named, never created. */
   id?: Id;

@@ -35,7 +35,7 @@ export const PROVIDER_NAMES = [
 export type ProviderName = (typeof PROVIDER_NAMES)[number];
 export type Simulator = Awaited<ReturnType<typeof startSimulator>>;
 
-export interface SimulatorOptions extends ServerOptions {
+interface SimulatorOptions extends ServerOptions {
   /** Fixed credentials in place of random ones. With `now`, they let a published vector replay exactly. */
   credentials?: Partial<Record<ProviderName, Record<string, string>>>;
 }

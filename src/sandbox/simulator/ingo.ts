@@ -5,7 +5,7 @@ import { json, numberText, parseObject, SAMPLE, samplePost, text } from "./json.
 import { type Call, type ProviderOptions, serve } from "./server.ts";
 import { jsonWebhook, nextId, type WebhookOptions, webhooks } from "./webhooks.ts";
 
-export interface IngoWebhook extends WebhookOptions {
+interface IngoWebhook extends WebhookOptions {
   id?: string;
   topic?: string;
   data?: unknown;

@@ -4,7 +4,7 @@ import { type Fields, json, parseObject, SAMPLE, samplePost, text } from "./json
 import { type Call, type ProviderOptions, serve } from "./server.ts";
 import { jsonWebhook, nextId, type WebhookOptions, webhooks } from "./webhooks.ts";
 
-export interface IpayWebhook extends WebhookOptions {
+interface IpayWebhook extends WebhookOptions {
   event?: string;
   payoutId?: string;
   status?: string;

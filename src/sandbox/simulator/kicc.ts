@@ -4,7 +4,7 @@ import { json, parseObject, SAMPLE, samplePost, text } from "./json.ts";
 import { type Call, type ProviderOptions, serve } from "./server.ts";
 import { jsonWebhook, nextId, type WebhookOptions, webhooks } from "./webhooks.ts";
 
-export interface KiccWebhook extends WebhookOptions {
+interface KiccWebhook extends WebhookOptions {
   notiType?: string;
   pgCno?: string;
 }
