@@ -1,5 +1,5 @@
-export { toBase64, toHex } from "./crypto/bytes.ts";
 export { hmac } from "./crypto/hash.ts";
+export { toBase64, toHex } from "./encoding/bytes.ts";
 export { defineConfig } from "./gateway/config/define.ts";
 export { createGateway } from "./gateway/gateway.ts";
 export { Refusal } from "./providers/kit/errors.ts";

@@ -1,4 +1,4 @@
-import { type Bytes, concat, equalSecrets, type Part, toBytes, toHex } from "./bytes.ts";
+import { type Bytes, concat, equalSecrets, type Part, toBytes, toHex } from "../encoding/bytes.ts";
 
 export type Hash = "SHA-256" | "SHA-512";
 

@@ -3,7 +3,7 @@ import { Ledger } from "./calls/ledger/ledger.ts";
 import { loadConfig } from "./config/load.ts";
 import type { Env } from "./config/secrets.ts";
 import { serve } from "./serve.ts";
-import { Nonces } from "./state/nonces/nonces.ts";
+import { Nonces } from "./store/nonces/nonces.ts";
 import { Inbox } from "./webhooks/inbox/inbox.ts";
 
 type ObjectClass = new (state: DurableObjectState, env: Env) => DurableObject<Env>;

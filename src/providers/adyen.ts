@@ -1,5 +1,5 @@
-import { type Bytes, fromHex, type Part } from "../crypto/bytes.ts";
-import { Json } from "../crypto/json.ts";
+import { type Bytes, fromHex, type Part } from "../encoding/bytes.ts";
+import { Json } from "../encoding/json.ts";
 import { keyAndWebhookSecret } from "./kit/bearer.ts";
 import { NotConfigured, Refusal } from "./kit/errors.ts";
 import { header, signedEvent, verifyHmac } from "./kit/notification.ts";

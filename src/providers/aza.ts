@@ -1,5 +1,5 @@
-import { type Bytes, equalSecrets, toBytes, toHex } from "../crypto/bytes.ts";
 import { digest, hmac } from "../crypto/hash.ts";
+import { type Bytes, equalSecrets, toBytes, toHex } from "../encoding/bytes.ts";
 import { Refusal } from "./kit/errors.ts";
 import { header, signedBody, verifyHmac } from "./kit/notification.ts";
 import { defineProvider } from "./kit/provider.ts";

@@ -1,5 +1,5 @@
-import { toHex } from "../crypto/bytes.ts";
 import { digest } from "../crypto/hash.ts";
+import { toHex } from "../encoding/bytes.ts";
 import { has, safeId, unrecognised, unsignedBody } from "./kit/notification.ts";
 import { defineProvider } from "./kit/provider.ts";
 

@@ -1,6 +1,6 @@
-import { fromBase64, toBase64, toHex } from "../crypto/bytes.ts";
 import { hmac } from "../crypto/hash.ts";
-import { canonical, Json } from "../crypto/json.ts";
+import { fromBase64, toBase64, toHex } from "../encoding/bytes.ts";
+import { canonical, Json } from "../encoding/json.ts";
 import { refuseFields } from "./kit/body.ts";
 import { Refusal } from "./kit/errors.ts";
 import { header, verifyHmac } from "./kit/notification.ts";

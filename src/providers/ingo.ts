@@ -1,5 +1,5 @@
-import { toBase64 } from "../crypto/bytes.ts";
 import { digest, hmac } from "../crypto/hash.ts";
+import { toBase64 } from "../encoding/bytes.ts";
 import { withFields } from "./kit/body.ts";
 import { NotConfigured } from "./kit/errors.ts";
 import { sourceEvent, unsignedBody } from "./kit/notification.ts";

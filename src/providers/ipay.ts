@@ -1,5 +1,5 @@
-import { toHex } from "../crypto/bytes.ts";
 import { hmac } from "../crypto/hash.ts";
+import { toHex } from "../encoding/bytes.ts";
 import { sourceEvent, unsignedBody } from "./kit/notification.ts";
 import { defineProvider } from "./kit/provider.ts";
 

@@ -1,5 +1,5 @@
-import { toBase64 } from "../crypto/bytes.ts";
 import { hmac } from "../crypto/hash.ts";
+import { toBase64 } from "../encoding/bytes.ts";
 import { Refusal } from "./kit/errors.ts";
 import { sourceEvent, unsignedBody } from "./kit/notification.ts";
 import { defineProvider } from "./kit/provider.ts";

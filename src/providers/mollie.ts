@@ -1,5 +1,5 @@
-import type { Bytes } from "../crypto/bytes.ts";
-import { formFields } from "../crypto/form.ts";
+import type { Bytes } from "../encoding/bytes.ts";
+import { formFields } from "../encoding/form.ts";
 import { bearer } from "./kit/bearer.ts";
 import { NotConfigured, Refusal } from "./kit/errors.ts";
 import { safeId, signedEvent } from "./kit/notification.ts";

@@ -1,4 +1,4 @@
-import { toBase64 } from "../crypto/bytes.ts";
+import { toBase64 } from "../encoding/bytes.ts";
 import { header, signedEvent } from "./kit/notification.ts";
 import { defineProvider } from "./kit/provider.ts";
 import { verifyHexSha256 } from "./kit/signatures.ts";

@@ -1,5 +1,5 @@
-import type { Bytes } from "../crypto/bytes.ts";
-import { Json } from "../crypto/json.ts";
+import type { Bytes } from "../encoding/bytes.ts";
+import { Json } from "../encoding/json.ts";
 import { bearer, keyAndWebhookSecret } from "./kit/bearer.ts";
 import { withFields } from "./kit/body.ts";
 import { Refusal } from "./kit/errors.ts";

@@ -1,8 +1,8 @@
 import { createHash, createHmac } from "node:crypto";
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { toBytes, toHex } from "../../src/crypto/bytes.ts";
 import { digest, hmac, isHmac } from "../../src/crypto/hash.ts";
+import { toBytes, toHex } from "../../src/encoding/bytes.ts";
 
 const part = (minLength) =>
   fc.oneof(

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import * as fc from "fast-check";
 import { describe, expect, test, vi } from "vitest";
-import { JsonError } from "../../src/crypto/json-syntax.ts";
+import { JsonError } from "../../src/encoding/json-syntax.ts";
 import { providers } from "../../src/providers/index.ts";
 import { Refusal } from "../../src/providers/kit/errors.ts";
 import { credentialsOf, eventOf, receive, sign, text, WEBHOOK_SECRET } from "./support/adapters.ts";

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { toBase64 } from "../../src/crypto/bytes.ts";
 import { hmac } from "../../src/crypto/hash.ts";
+import { toBase64 } from "../../src/encoding/bytes.ts";
 import { eventOf, sign, text } from "./support/adapters.ts";
 import vectors from "./vectors.json" with { type: "json" };
 

@@ -1,6 +1,6 @@
 // The production Worker, plus a back door under /__test for what a test cannot do from outside:
 // move the clock, restart an object, ring its alarm, read its tables, and spoil a binding.
-import { Recent } from "../../src/gateway/state/recent.ts";
+import { Recent } from "../../src/gateway/store/recent.ts";
 import config from "../../src/gateway.config.ts";
 import { createGateway } from "../../src/index.ts";
 

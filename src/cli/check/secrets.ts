@@ -1,12 +1,12 @@
 /** Reads every secret that the config names, as the gateway will. */
-import { NO_BYTES, toBytes } from "../../crypto/bytes.ts";
-import { outboundOf } from "../../gateway/calls/call.ts";
-import { signCall } from "../../gateway/calls/sign.ts";
+import { NO_BYTES, toBytes } from "../../encoding/bytes.ts";
 import type { Account } from "../../gateway/config/accounts.ts";
 import { readCredentials } from "../../gateway/config/credentials.ts";
 import type { Secret } from "../../gateway/config/define.ts";
 import type { Config } from "../../gateway/config/load.ts";
 import { type Env, hardToGuess, type Requirement, readSecret } from "../../gateway/config/secrets.ts";
+import { outboundOf } from "../../gateway/upstream/call.ts";
+import { signCall } from "../../gateway/upstream/sign.ts";
 import { deliverySecret } from "../../gateway/webhooks/inbox/deliver.ts";
 import { receiverOf, verifyNotification } from "../../gateway/webhooks/verify.ts";
 import { NotConfigured } from "../../providers/kit/errors.ts";

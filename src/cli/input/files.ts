@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { resolve } from "node:path";
-import type { Bytes } from "../../crypto/bytes.ts";
+import type { Bytes } from "../../encoding/bytes.ts";
 import { Failure } from "../command.ts";
 import type { Terminal } from "../terminal.ts";
 

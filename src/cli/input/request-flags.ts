@@ -1,5 +1,5 @@
 /** The flags with which `sign` and `verify` are given a request. */
-import { type Bytes, toBinary, toBytes } from "../../crypto/bytes.ts";
+import { type Bytes, toBinary, toBytes } from "../../encoding/bytes.ts";
 import { UsageError } from "../command.ts";
 import type { Terminal } from "../terminal.ts";
 import { readBytes } from "./files.ts";

@@ -1,7 +1,7 @@
 /** Reads a secrets file as its author meant it, and says where wrangler will read something else. */
 import { basename } from "node:path";
 import dotenv from "dotenv";
-import { type Bytes, toText } from "../../crypto/bytes.ts";
+import { type Bytes, toText } from "../../encoding/bytes.ts";
 import { Failure } from "../command.ts";
 import { decodeText, encodingOf, lineAt } from "./files.ts";
 import { isJson, parseObject } from "./json.ts";

@@ -1,11 +1,11 @@
 import { Buffer } from "node:buffer";
-import { type Bytes, concat, NO_BYTES, toText } from "../../crypto/bytes.ts";
-import { bodyLimit, checkTarget, type Outbound, outboundOf } from "../../gateway/calls/call.ts";
-import { type SignedCall, signCall } from "../../gateway/calls/sign.ts";
+import { type Bytes, concat, NO_BYTES, toText } from "../../encoding/bytes.ts";
 import type { Account } from "../../gateway/config/accounts.ts";
 import { readCredentials } from "../../gateway/config/credentials.ts";
 import { matchesAny, pathSegments } from "../../gateway/config/route.ts";
 import { problemOf } from "../../gateway/http/problem.ts";
+import { bodyLimit, checkTarget, type Outbound, outboundOf } from "../../gateway/upstream/call.ts";
+import { type SignedCall, signCall } from "../../gateway/upstream/sign.ts";
 import { type Command, Failure, parse, UsageError } from "../command.ts";
 import { encodingOf, hasByteOrderMark } from "../input/files.ts";
 import { isJson } from "../input/json.ts";

@@ -1,5 +1,5 @@
-import { fromBase64, toText } from "../../crypto/bytes.ts";
-import { maskText } from "../../gateway/calls/mask.ts";
+import { fromBase64, toText } from "../../encoding/bytes.ts";
+import { maskText } from "../../gateway/upstream/mask.ts";
 
 const MASK = "[masked]";
 const BASE64 = /[\w+/-]{4,}={0,2}/g;

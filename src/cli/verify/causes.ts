@@ -1,5 +1,5 @@
 /** Looks for why a signature fails, by undoing the usual accidents until it passes. */
-import { type Bytes, fromBinary, toBinary, toBytes } from "../../crypto/bytes.ts";
+import { type Bytes, fromBinary, toBinary, toBytes } from "../../encoding/bytes.ts";
 import { decodeText, encodingOf, hasByteOrderMark } from "../input/files.ts";
 import { isJson } from "../input/json.ts";
 

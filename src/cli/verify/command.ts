@@ -1,4 +1,4 @@
-import { NO_BYTES } from "../../crypto/bytes.ts";
+import { NO_BYTES } from "../../encoding/bytes.ts";
 import { receiverOf } from "../../gateway/webhooks/verify.ts";
 import type { Hint, ProviderEvent } from "../../providers/kit/webhooks.ts";
 import { type Command, Failure, parse, UsageError } from "../command.ts";

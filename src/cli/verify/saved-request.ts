@@ -1,5 +1,5 @@
 /** Reads an HTTP request as people save or paste it, leaving the body's bytes alone. */
-import { type Bytes, fromBinary, toBinary, toBytes } from "../../crypto/bytes.ts";
+import { type Bytes, fromBinary, toBinary, toBytes } from "../../encoding/bytes.ts";
 import { Failure } from "../command.ts";
 import { decodeText, encodingOf, hasByteOrderMark } from "../input/files.ts";
 import { parseObject } from "../input/json.ts";

@@ -1,4 +1,4 @@
-import { equalSecrets, fromBase64, NO_BYTES, toBytes, toText } from "../../crypto/bytes.ts";
+import { equalSecrets, fromBase64, NO_BYTES, toBytes, toText } from "../../encoding/bytes.ts";
 import type { Caller } from "../config/callers.ts";
 import { hardToGuess, readSecrets } from "../config/secrets.ts";
 import type { Exchange } from "../http/exchange.ts";

@@ -1,5 +1,5 @@
 import { createLocalJWKSet, errors, type JWTVerifyGetKey } from "jose";
-import { toText } from "../../crypto/bytes.ts";
+import { toText } from "../../encoding/bytes.ts";
 import { readBody } from "../http/body.ts";
 import { MiB } from "../http/memory.ts";
 import { Problem } from "../http/problem.ts";

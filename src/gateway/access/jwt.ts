@@ -5,7 +5,7 @@ import type { Caller, Jwt } from "../config/callers.ts";
 import { type Env, hardToGuess, readSecrets } from "../config/secrets.ts";
 import { MiB } from "../http/memory.ts";
 import { Problem } from "../http/problem.ts";
-import { Recent } from "../state/recent.ts";
+import { Recent } from "../store/recent.ts";
 import { type Identity, unauthenticated } from "./identity.ts";
 import { keysAt } from "./jwks.ts";
 

@@ -1,10 +1,10 @@
 import type { Env } from "../config/secrets.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { Problem } from "../http/problem.ts";
-import { EdgeCopy, type Settled } from "../state/edge-copy.ts";
-import { RETENTION_MS } from "../state/expiry.ts";
-import type { Spending } from "../state/nonces/tokens-table.ts";
-import { digestOf, nonces } from "../state/shards.ts";
+import { EdgeCopy, type Settled } from "../store/edge-copy.ts";
+import { RETENTION_MS } from "../store/expiry.ts";
+import type { Spending } from "../store/nonces/tokens-table.ts";
+import { digestOf, nonces } from "../store/shards.ts";
 import type { Identity } from "./identity.ts";
 
 /** A single-use token, and the call that it is offered for. */

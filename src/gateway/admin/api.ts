@@ -1,5 +1,5 @@
 import { Hono } from "hono/tiny";
-import { Json } from "../../crypto/json.ts";
+import { Json } from "../../encoding/json.ts";
 import type { Identity } from "../access/identity.ts";
 import { readRequestBody } from "../http/body.ts";
 import type { Exchange } from "../http/exchange.ts";

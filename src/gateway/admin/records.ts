@@ -5,8 +5,8 @@ import type { Env } from "../config/secrets.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { Problem } from "../http/problem.ts";
 import type { LogLine } from "../log.ts";
-import { type Page, serialOf, shardOfSerial } from "../state/serial.ts";
-import { inboxes, ledgers } from "../state/shards.ts";
+import { type Page, serialOf, shardOfSerial } from "../store/serial.ts";
+import { inboxes, ledgers } from "../store/shards.ts";
 import type { EventView } from "../webhooks/inbox/events-table.ts";
 
 export const CALL_STATES = ["running", "done", "unknown"] as const;

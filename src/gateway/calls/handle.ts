@@ -9,13 +9,13 @@ import type { Exchange } from "../http/exchange.ts";
 import { MemoryPool, MiB, type Share } from "../http/memory.ts";
 import { Problem } from "../http/problem.ts";
 import type { Destination } from "../http/routing.ts";
-import { bodyLimit, checkTarget, forwardedHeaders, type Outbound } from "./call.ts";
+import { bodyLimit, checkTarget, forwardedHeaders, type Outbound } from "../upstream/call.ts";
+import { prepare } from "../upstream/prepare.ts";
+import { type Answer, FAILURES, type Result, replyResponse } from "../upstream/reply.ts";
+import { send } from "../upstream/send.ts";
 import { hideFields } from "./hide.ts";
 import { idempotencyKeyOf } from "./idempotency-key.ts";
 import { sendKeyed } from "./keyed.ts";
-import { prepare } from "./prepare.ts";
-import { type Answer, FAILURES, type Result, replyResponse } from "./reply.ts";
-import { send } from "./send.ts";
 import { answerToWrite, RELAY_REFUSED } from "./transitions.ts";
 
 /** A call that a rule has let through. */

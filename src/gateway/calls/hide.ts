@@ -1,6 +1,6 @@
-import { NO_BYTES, toBytes } from "../../crypto/bytes.ts";
-import { Json } from "../../crypto/json.ts";
-import type { Reply } from "./reply.ts";
+import { NO_BYTES, toBytes } from "../../encoding/bytes.ts";
+import { Json } from "../../encoding/json.ts";
+import type { Reply } from "../upstream/reply.ts";
 
 type Span = readonly [start: number, end: number];
 

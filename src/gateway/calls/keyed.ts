@@ -1,12 +1,12 @@
-import { fromBase64, toBase64 } from "../../crypto/bytes.ts";
+import { fromBase64, toBase64 } from "../../encoding/bytes.ts";
 import { checkTicket } from "../access/single-use.ts";
 import type { Exchange } from "../http/exchange.ts";
-import { EdgeCopy, type Settled } from "../state/edge-copy.ts";
-import { digestOf, ledgers } from "../state/shards.ts";
+import { EdgeCopy, type Settled } from "../store/edge-copy.ts";
+import { digestOf, ledgers } from "../store/shards.ts";
+import type { Answer, Reply } from "../upstream/reply.ts";
 import type { Admitted } from "./handle.ts";
 import { hideFields } from "./hide.ts";
 import type { KeyedCall } from "./ledger/fly.ts";
-import type { Answer, Reply } from "./reply.ts";
 import { answerToRepeat } from "./transitions.ts";
 
 interface Finished extends Settled {

@@ -1,6 +1,6 @@
 /** The ledger's state table, as pure functions. */
 import type { ProblemFacts } from "../http/problem.ts";
-import { type Answer, FAILURES, type Reply, type Result } from "./reply.ts";
+import { type Answer, FAILURES, type Reply, type Result } from "../upstream/reply.ts";
 
 export type CallState = "running" | "done" | "unknown";
 

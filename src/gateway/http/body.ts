@@ -1,4 +1,4 @@
-import { type Bytes, concat, NO_BYTES } from "../../crypto/bytes.ts";
+import { type Bytes, concat, NO_BYTES } from "../../encoding/bytes.ts";
 import { MiB, type Share } from "./memory.ts";
 import { Problem } from "./problem.ts";
 import { within } from "./timeout.ts";

@@ -1,5 +1,5 @@
 /** The gateway's own errors, as RFC 9457 problems. */
-import { JsonError } from "../../crypto/json-syntax.ts";
+import { JsonError } from "../../encoding/json-syntax.ts";
 import { NotConfigured, Refusal } from "../../providers/kit/errors.ts";
 import type { Provider } from "../../providers/kit/provider.ts";
 import { describeError } from "../log.ts";

@@ -1,8 +1,8 @@
-import { toBytes } from "../../crypto/bytes.ts";
+import { toBytes } from "../../encoding/bytes.ts";
 import type { Hint, ProviderEvent } from "../../providers/kit/webhooks.ts";
 import type { Account } from "../config/accounts.ts";
 import { Problem } from "../http/problem.ts";
-import { digestOf } from "../state/shards.ts";
+import { digestOf } from "../store/shards.ts";
 
 export type VerifiedBy = (ProviderEvent | Hint)["verifiedBy"] | "gateway";
 

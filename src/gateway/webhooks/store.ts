@@ -1,7 +1,7 @@
 import type { Account } from "../config/accounts.ts";
 import type { Env } from "../config/secrets.ts";
 import { log } from "../log.ts";
-import { digestOf, inboxes } from "../state/shards.ts";
+import { digestOf, inboxes } from "../store/shards.ts";
 import type { Entry } from "./entry.ts";
 
 /**

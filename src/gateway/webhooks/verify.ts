@@ -1,5 +1,5 @@
-import { type Bytes, equalSecrets, toBytes } from "../../crypto/bytes.ts";
-import { JsonError, JsonTooDeep } from "../../crypto/json-syntax.ts";
+import { type Bytes, equalSecrets, toBytes } from "../../encoding/bytes.ts";
+import { JsonError, JsonTooDeep } from "../../encoding/json-syntax.ts";
 import { Refusal } from "../../providers/kit/errors.ts";
 import type { Received, Webhooks } from "../../providers/kit/webhooks.ts";
 import type { Account, AccountWebhooks } from "../config/accounts.ts";

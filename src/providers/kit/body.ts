@@ -1,6 +1,6 @@
 /** Reading and adding to a call's JSON body. */
-import { type Bytes, concat } from "../../crypto/bytes.ts";
-import { Json } from "../../crypto/json.ts";
+import { type Bytes, concat } from "../../encoding/bytes.ts";
+import { Json } from "../../encoding/json.ts";
 import { Refusal } from "./errors.ts";
 
 const OPEN_BRACE = 0x7b;

@@ -1,6 +1,7 @@
 /** The platform behind both D24 and Tupay: its three signing schemes, and its notifications. */
-import { toHex } from "../../crypto/bytes.ts";
+
 import { hmac } from "../../crypto/hash.ts";
+import { toHex } from "../../encoding/bytes.ts";
 import { withFields } from "./body.ts";
 import { needed, Refusal } from "./errors.ts";
 import { has, safeId, unrecognised, unsignedBody } from "./notification.ts";

@@ -1,8 +1,9 @@
 /** What webhook schemes have in common: checking an HMAC, and reading a body. */
-import { type Bytes, fromBase64, fromHex, type Part, toBase64, toText } from "../../crypto/bytes.ts";
-import { bodyText, formFields } from "../../crypto/form.ts";
+
 import { type Hash, isHmac } from "../../crypto/hash.ts";
-import { Json } from "../../crypto/json.ts";
+import { type Bytes, fromBase64, fromHex, type Part, toBase64, toText } from "../../encoding/bytes.ts";
+import { bodyText, formFields } from "../../encoding/form.ts";
+import { Json } from "../../encoding/json.ts";
 import { Refusal } from "./errors.ts";
 import type { Notification, ProviderEvent } from "./webhooks.ts";
 

@@ -1,4 +1,4 @@
-import type { Bytes, Part } from "../../crypto/bytes.ts";
+import type { Bytes, Part } from "../../encoding/bytes.ts";
 import type { Webhooks } from "./webhooks.ts";
 
 /**

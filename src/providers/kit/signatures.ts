@@ -1,5 +1,5 @@
 /** The two webhook schemes that most providers use, both with a hex HMAC-SHA256. */
-import type { Part } from "../../crypto/bytes.ts";
+import type { Part } from "../../encoding/bytes.ts";
 import { Refusal } from "./errors.ts";
 import { header, verifyHmac } from "./notification.ts";
 

@@ -1,4 +1,4 @@
-import type { Bytes } from "../../crypto/bytes.ts";
+import type { Bytes } from "../../encoding/bytes.ts";
 import type { CredentialKinds, Credentials, OptionKinds, OptionValues } from "./provider.ts";
 
 /** A request to an account's webhook route. Its `token` and `sourceIps` have already been checked. */

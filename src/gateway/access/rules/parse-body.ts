@@ -1,5 +1,5 @@
-import { type Bytes, toText } from "../../../crypto/bytes.ts";
-import { charsetOf, FORM_TYPE, mediaType } from "../../../crypto/form.ts";
+import { type Bytes, toText } from "../../../encoding/bytes.ts";
+import { charsetOf, FORM_TYPE, mediaType } from "../../../encoding/form.ts";
 import { Problem } from "../../http/problem.ts";
 import { parseForm } from "./parse-form.ts";
 import { parseJson } from "./parse-json.ts";

@@ -1,6 +1,6 @@
-import type { Bytes } from "../../../crypto/bytes.ts";
-import { exactDecimal, Json } from "../../../crypto/json.ts";
-import { skipMark, skipSpace, skipString, skipValue } from "../../../crypto/json-syntax.ts";
+import type { Bytes } from "../../../encoding/bytes.ts";
+import { exactDecimal, Json } from "../../../encoding/json.ts";
+import { skipMark, skipSpace, skipString, skipValue } from "../../../encoding/json-syntax.ts";
 import { checkValueCount, refuseField } from "./refusal.ts";
 
 /**

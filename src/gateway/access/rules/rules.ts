@@ -1,5 +1,5 @@
-import type { Bytes } from "../../../crypto/bytes.ts";
-import { JsonError } from "../../../crypto/json-syntax.ts";
+import type { Bytes } from "../../../encoding/bytes.ts";
+import { JsonError } from "../../../encoding/json-syntax.ts";
 import type { Account, Rule } from "../../config/accounts.ts";
 import type { Claims } from "../../config/define.ts";
 import type { Params } from "../../config/route.ts";

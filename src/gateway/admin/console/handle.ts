@@ -1,4 +1,4 @@
-import { toText } from "../../../crypto/bytes.ts";
+import { toText } from "../../../encoding/bytes.ts";
 import { readRequestBody } from "../../http/body.ts";
 import type { Exchange } from "../../http/exchange.ts";
 import { Problem, problemOf, problemResponse } from "../../http/problem.ts";

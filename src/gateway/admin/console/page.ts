@@ -1,7 +1,7 @@
 /** The frame around every page, and the headers that confine it. */
 import { html, raw } from "hono/html";
-import { toBase64 } from "../../../crypto/bytes.ts";
 import { digest } from "../../../crypto/hash.ts";
+import { toBase64 } from "../../../encoding/bytes.ts";
 import { CONSOLE_PATH } from "./paths.ts";
 import type { Session } from "./session.ts";
 import { STYLE } from "./style.ts";

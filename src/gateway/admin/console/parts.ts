@@ -1,7 +1,7 @@
 /** What the pages are made of. `html` escapes every value that is not itself made by `html`. */
 import { html } from "hono/html";
 import type { CallView } from "../../calls/ledger/calls-table.ts";
-import type { Attempt } from "../../state/attempts.ts";
+import type { Attempt } from "../../store/attempts.ts";
 import type { EventView } from "../../webhooks/inbox/events-table.ts";
 import type { Html } from "./page.ts";
 import { type Kind, listPath, recordPath } from "./paths.ts";

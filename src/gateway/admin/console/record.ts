@@ -1,7 +1,7 @@
 /** The page of one call or event, with what an operator can do to it. */
 import { html } from "hono/html";
 import type { CallView, Resolution } from "../../calls/ledger/calls-table.ts";
-import type { Attempt } from "../../state/attempts.ts";
+import type { Attempt } from "../../store/attempts.ts";
 import type { EventView } from "../../webhooks/inbox/events-table.ts";
 import { type Html, type Page, postForm } from "./page.ts";
 import { badge, type Columns, code, facts, result, table, time } from "./parts.ts";

@@ -1,6 +1,7 @@
 /** Who is at the console. Nothing is stored: a session is a cookie that its caller's own key has signed. */
-import { equalSecrets, fromHex, NO_BYTES, toBytes, toHex } from "../../../crypto/bytes.ts";
+
 import { hmac, isHmac } from "../../../crypto/hash.ts";
+import { equalSecrets, fromHex, NO_BYTES, toBytes, toHex } from "../../../encoding/bytes.ts";
 import { authenticate, type Door, identifyByToken } from "../../access/authenticate.ts";
 import { type Identity, unauthenticated } from "../../access/identity.ts";
 import { checkRateLimit } from "../../access/rate-limit.ts";
@@ -8,7 +9,7 @@ import { hardToGuess, readSecrets } from "../../config/secrets.ts";
 import { isLoopback } from "../../http/address.ts";
 import type { Exchange } from "../../http/exchange.ts";
 import { Problem } from "../../http/problem.ts";
-import { digestOf } from "../../state/shards.ts";
+import { digestOf } from "../../store/shards.ts";
 import { ACCESS_HEADER, requireAdmin } from "../operator.ts";
 import { CONSOLE_PATH } from "./paths.ts";
 

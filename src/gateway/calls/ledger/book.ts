@@ -1,7 +1,7 @@
-import { Alarm } from "../../state/alarm.ts";
-import type { Attempt } from "../../state/attempts.ts";
-import { migrate } from "../../state/migrations.ts";
-import type { Reply } from "../reply.ts";
+import { Alarm } from "../../store/alarm.ts";
+import type { Attempt } from "../../store/attempts.ts";
+import { migrate } from "../../store/migrations.ts";
+import type { Reply } from "../../upstream/reply.ts";
 import type { Outcome } from "../transitions.ts";
 import { AnnouncementsTable } from "./announcements-table.ts";
 import { CallsTable, type Claim } from "./calls-table.ts";

@@ -1,7 +1,7 @@
-import { type Attempt, WITH_ATTEMPT } from "../../state/attempts.ts";
-import { Expiry, RETENTION_MS } from "../../state/expiry.ts";
-import { newId, nextSerial, type Page, serialOf } from "../../state/serial.ts";
-import type { Reply } from "../reply.ts";
+import { type Attempt, WITH_ATTEMPT } from "../../store/attempts.ts";
+import { Expiry, RETENTION_MS } from "../../store/expiry.ts";
+import { newId, nextSerial, type Page, serialOf } from "../../store/serial.ts";
+import type { Reply } from "../../upstream/reply.ts";
 import type { CallRecord, CallState } from "../transitions.ts";
 
 /** What a person needs to find a call at the provider. */

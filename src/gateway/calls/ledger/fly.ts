@@ -4,14 +4,14 @@ import { matchesAny, pathSegments } from "../../config/route.ts";
 import type { Env } from "../../config/secrets.ts";
 import { MemoryPool, MiB } from "../../http/memory.ts";
 import { Problem, problemOf } from "../../http/problem.ts";
-import { attemptSince } from "../../state/attempts.ts";
-import { ledgers } from "../../state/shards.ts";
-import type { Outbound } from "../call.ts";
+import { attemptSince } from "../../store/attempts.ts";
+import { ledgers } from "../../store/shards.ts";
+import type { Outbound } from "../../upstream/call.ts";
+import { type PreparedCall, prepare } from "../../upstream/prepare.ts";
+import { type Answer, FAILURES, type Reply } from "../../upstream/reply.ts";
+import { send } from "../../upstream/send.ts";
 import { hideFields } from "../hide.ts";
 import { providerKey } from "../idempotency-key.ts";
-import { type PreparedCall, prepare } from "../prepare.ts";
-import { type Answer, FAILURES, type Reply } from "../reply.ts";
-import { send } from "../send.ts";
 import {
   answerToWrite,
   type CallRecord,

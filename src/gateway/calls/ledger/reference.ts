@@ -1,7 +1,7 @@
-import { FORM_TYPE, formFields, mediaType } from "../../../crypto/form.ts";
-import { Json } from "../../../crypto/json.ts";
+import { FORM_TYPE, formFields, mediaType } from "../../../encoding/form.ts";
+import { Json } from "../../../encoding/json.ts";
 import type { Account } from "../../config/accounts.ts";
-import type { Outbound } from "../call.ts";
+import type { Outbound } from "../../upstream/call.ts";
 
 const MAX_LENGTH = 255;
 

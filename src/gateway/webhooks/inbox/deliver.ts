@@ -1,5 +1,5 @@
-import { fromBase64, toBase64, toBytes } from "../../../crypto/bytes.ts";
 import { hmac } from "../../../crypto/hash.ts";
+import { fromBase64, toBase64, toBytes } from "../../../encoding/bytes.ts";
 import type { AccountWebhooks } from "../../config/accounts.ts";
 import { type Env, type Requirement, readBinding, readSecrets } from "../../config/secrets.ts";
 import { withTimeout } from "../../http/timeout.ts";

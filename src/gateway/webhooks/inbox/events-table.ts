@@ -1,6 +1,6 @@
-import { type Attempt, WITH_ATTEMPT } from "../../state/attempts.ts";
-import { Expiry, RETENTION_MS } from "../../state/expiry.ts";
-import { newId, nextSerial, type Page, serialOf, shardOfSerial } from "../../state/serial.ts";
+import { type Attempt, WITH_ATTEMPT } from "../../store/attempts.ts";
+import { Expiry, RETENTION_MS } from "../../store/expiry.ts";
+import { newId, nextSerial, type Page, serialOf, shardOfSerial } from "../../store/serial.ts";
 import type { VerifiedBy } from "../entry.ts";
 import type { EventState, Progress, Stage } from "./transitions.ts";
 

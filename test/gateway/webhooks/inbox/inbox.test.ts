@@ -150,7 +150,7 @@ test("every query of the inbox goes by an index", async () => {
   await world.deliveredBy("tupay", () => world.redeliver("tupay", id));
 
   const plans = Object.entries((await world.gateway.send("/__plans")).json());
-  const source = ["webhooks/inbox/events-table", "webhooks/inbox/identities-table", "state/expiry"].map(
+  const source = ["webhooks/inbox/events-table", "webhooks/inbox/identities-table", "store/expiry"].map(
     (name) => read(`../../../../src/gateway/${name}.ts`),
   );
   expect(plans).toHaveLength(source.join().match(/sql\s*\.exec/g).length);

@@ -1,4 +1,4 @@
-import type { Bytes, Part } from "../../crypto/bytes.ts";
+import type { Bytes, Part } from "../../encoding/bytes.ts";
 import { NotConfigured } from "../../providers/kit/errors.ts";
 import type { Account } from "../config/accounts.ts";
 import type { AccountCredentials } from "../config/credentials.ts";

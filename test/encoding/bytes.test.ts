@@ -9,7 +9,7 @@ import {
   toBytes,
   toHex,
   toText,
-} from "../../src/crypto/bytes.ts";
+} from "../../src/encoding/bytes.ts";
 
 const SEEDED = { seed: 1, numRuns: 300 };
 const anyBytes = fc.uint8Array({ maxLength: 100 });

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { toBytes } from "../../src/crypto/bytes.ts";
-import { charsetOf, formFields, mediaType } from "../../src/crypto/form.ts";
+import { toBytes } from "../../src/encoding/bytes.ts";
+import { charsetOf, formFields, mediaType } from "../../src/encoding/form.ts";
 
 test.each([
   ['Application/JSON ; Charset="EUC-KR"', "application/json", "euc-kr"],

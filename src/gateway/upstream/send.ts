@@ -1,4 +1,4 @@
-import { NO_BYTES } from "../../crypto/bytes.ts";
+import { NO_BYTES } from "../../encoding/bytes.ts";
 import { readBody } from "../http/body.ts";
 import type { Share } from "../http/memory.ts";
 import { Problem } from "../http/problem.ts";

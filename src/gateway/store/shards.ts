@@ -2,8 +2,9 @@
  * Which object holds what. Everything in this file is part of the stored format: a change to a count, a
  * name or a digest would send a known key to an object that has never seen it.
  */
-import { type Bytes, toHex } from "../../crypto/bytes.ts";
+
 import { digest } from "../../crypto/hash.ts";
+import { type Bytes, toHex } from "../../encoding/bytes.ts";
 import type { Ledger } from "../calls/ledger/ledger.ts";
 import { type Env, readBinding } from "../config/secrets.ts";
 import { Problem } from "../http/problem.ts";

@@ -1,7 +1,7 @@
 // The test Worker, with objects that also count what each query reads, and one that has no schema of its own.
 import { DurableObject } from "cloudflare:workers";
-import { migrate } from "../../../src/gateway/state/migrations.ts";
-import { ClocksTable } from "../../../src/gateway/state/nonces/clocks-table.ts";
+import { migrate } from "../../../src/gateway/store/migrations.ts";
+import { ClocksTable } from "../../../src/gateway/store/nonces/clocks-table.ts";
 import * as worker from "../../support/worker.ts";
 
 const cursors = [];

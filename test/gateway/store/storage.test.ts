@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
-import { digestOf, ledgers } from "../../../src/gateway/state/shards.ts";
+import { digestOf, ledgers } from "../../../src/gateway/store/shards.ts";
 import { startWorld } from "../../support/gateway.ts";
 import { DAY_MS, isReplay, payment } from "../calls/ledger/support.ts";
 import { objectOf, PROBE } from "./support.ts";
@@ -105,10 +105,10 @@ test("no query reads more of a large shard than a page", async () => {
   const tables = [
     "calls/ledger/calls",
     "calls/ledger/announcements",
-    "state/nonces/clocks",
-    "state/nonces/tokens",
+    "store/nonces/clocks",
+    "store/nonces/tokens",
   ];
-  const sources = [...tables.map((name) => `${name}-table`), "state/expiry", "state/expiry"].map((name) =>
+  const sources = [...tables.map((name) => `${name}-table`), "store/expiry", "store/expiry"].map((name) =>
     readFileSync(new URL(`../../../src/gateway/${name}.ts`, import.meta.url)),
   );
   expect(new Set(queries.map(({ query }) => query)).size).toBe(sources.join().match(/\.exec\b/g).length);

@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { maskBytes } from "../../../src/gateway/calls/mask.ts";
+import { maskBytes } from "../../../src/gateway/upstream/mask.ts";
 
 const mask = (text, ...secrets) => Buffer.from(maskBytes(Buffer.from(text), secrets)).toString();
 const unicodeEscape = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;

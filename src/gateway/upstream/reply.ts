@@ -1,4 +1,4 @@
-import type { Bytes } from "../../crypto/bytes.ts";
+import type { Bytes } from "../../encoding/bytes.ts";
 import type { ProblemFacts } from "../http/problem.ts";
 import { maskBytes, maskText } from "./mask.ts";
 

@@ -1,4 +1,4 @@
-import type { Bytes } from "../../crypto/bytes.ts";
+import type { Bytes } from "../../encoding/bytes.ts";
 import type { Account } from "../config/accounts.ts";
 import { hiddenSteps, METHODS, pathSegments } from "../config/route.ts";
 import { MiB } from "../http/memory.ts";

@@ -1,5 +1,5 @@
 /** Takes secrets out of what a provider echoes, however its serialiser has escaped them. */
-import { type Bytes, fromBinary, toBinary, toBytes, toHex } from "../../crypto/bytes.ts";
+import { type Bytes, fromBinary, toBinary, toBytes, toHex } from "../../encoding/bytes.ts";
 
 const MASK = "[masked]";
 

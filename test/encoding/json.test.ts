@@ -1,8 +1,8 @@
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { toBytes } from "../../src/crypto/bytes.ts";
-import { canonical, exactDecimal, Json } from "../../src/crypto/json.ts";
-import { JsonError, JsonTooDeep } from "../../src/crypto/json-syntax.ts";
+import { toBytes } from "../../src/encoding/bytes.ts";
+import { canonical, exactDecimal, Json } from "../../src/encoding/json.ts";
+import { JsonError, JsonTooDeep } from "../../src/encoding/json-syntax.ts";
 
 const SEEDED = { seed: 1, numRuns: 500 };
 const anyValue = fc.jsonValue({ stringUnit: "binary", maxDepth: 5 });
