@@ -9,7 +9,7 @@ import { identifyByJwt } from "./jwt.ts";
 import { checkRateLimit } from "./rate-limit.ts";
 
 /** Where a request is going. */
-export interface Door {
+export interface Audience {
   /** A header that may hold the token in place of `Authorization`. */
   readonly keyHeader?: string | undefined;
   /** Whether a caller has any business here. Only such a caller's unusable key makes a request `not_configured`. */
@@ -31,7 +31,7 @@ function presentedToken(headers: Headers, keyHeader: string | undefined): string
 export async function identifyByToken(
   { config, env }: Exchange,
   token: string,
-  door: Door,
+  audience: Audience,
 ): Promise<Identity> {
   const given = toBytes(token);
   const matches: Caller[] = [];
@@ -42,7 +42,7 @@ export async function identifyByToken(
       const keys = await readSecrets(env, caller.apiKey, hardToGuess);
       if (keys.some((key) => equalSecrets(given, toBytes(key)))) matches.push(caller);
     } catch (error) {
-      if (door.admits(caller)) unusable ??= error;
+      if (audience.admits(caller)) unusable ??= error;
     }
   }
   const [caller, another] = matches;
@@ -54,7 +54,7 @@ export async function identifyByToken(
   throw unusable ?? unauthenticated("the credential is neither a caller's key nor a JWT");
 }
 
-function identify(exchange: Exchange, door: Door): Identity | Promise<Identity> {
+function identify(exchange: Exchange, audience: Audience): Identity | Promise<Identity> {
   const { request, config, binding } = exchange;
   if (binding) {
     const caller = config.callers.find((caller) => caller.binding && caller.name === binding.caller);
@@ -63,17 +63,17 @@ function identify(exchange: Exchange, door: Door): Identity | Promise<Identity> 
     return { caller, claims: {} };
   }
 
-  const token = presentedToken(request.headers, door.keyHeader);
-  if (token !== undefined) return identifyByToken(exchange, token, door);
-  const caller = config.callers.find((caller) => caller.public && door.admits(caller));
+  const token = presentedToken(request.headers, audience.keyHeader);
+  if (token !== undefined) return identifyByToken(exchange, token, audience);
+  const caller = config.callers.find((caller) => caller.public && audience.admits(caller));
   if (!caller)
     throw new Problem("unauthenticated", "Send a key or token as `Authorization: Bearer <token>`.");
   return { caller, claims: {} };
 }
 
 /** Establishes who is calling, from an allowed origin and within their rate. Nothing of the body is read. */
-export async function authenticate(exchange: Exchange, door: Door): Promise<Identity> {
-  const identity = await identify(exchange, door);
+export async function authenticate(exchange: Exchange, audience: Audience): Promise<Identity> {
+  const identity = await identify(exchange, audience);
   exchange.line.caller = identity.caller.name;
   checkOrigin(exchange, identity.caller);
   await checkRateLimit(exchange, identity);

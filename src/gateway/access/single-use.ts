@@ -3,12 +3,13 @@ import type { Exchange } from "../http/exchange.ts";
 import { Problem } from "../http/problem.ts";
 import { EdgeCopy, type Settled } from "../store/edge-copy.ts";
 import { RETENTION_MS } from "../store/expiry.ts";
+import { nonces } from "../store/nonces/stub.ts";
 import type { Spending } from "../store/nonces/tokens-table.ts";
-import { digestOf, nonces } from "../store/shards.ts";
+import { digestOf } from "../store/shards.ts";
 import type { Identity } from "./identity.ts";
 
 /** A single-use token, and the call that it is offered for. */
-export interface Ticket {
+export interface TokenUse {
   readonly token: string;
   /** The same only for repeats of one keyed call. */
   readonly use: string;
@@ -21,8 +22,8 @@ const GRACE_MS = 24 * 60 * 60_000;
 const copy = new EdgeCopy<Spending & Settled>({ name: "token", weigh: () => 400 });
 
 /** Once the ledger has forgotten a call, repeating it would pay again, so by then even that use is over. */
-function allows(spending: Spending, ticket: Ticket): boolean {
-  return spending.use === ticket.use && Date.now() < spending.spentAt + RETENTION_MS - GRACE_MS;
+function allows(spending: Spending, tokenUse: TokenUse): boolean {
+  return spending.use === tokenUse.use && Date.now() < spending.spentAt + RETENTION_MS - GRACE_MS;
 }
 
 function tokenSpent(): Problem {
@@ -30,15 +31,15 @@ function tokenSpent(): Problem {
 }
 
 /** For a single-use token, refuses it if it was spent on anything but `use`. Checking spends nothing. */
-export async function checkTicket(
+export async function checkTokenUse(
   exchange: Exchange,
   { caller, claims }: Identity,
   use: string,
-): Promise<Ticket | undefined> {
+): Promise<TokenUse | undefined> {
   if (!caller.jwt?.singleUse) return undefined;
   const token = await digestOf([caller.jwt.issuer, claims.jti]);
   // Capped at what a Date can hold, since an alarm is set for it.
-  const ticket = { token, use, expiresAt: Math.min(Math.ceil(Number(claims.exp) * 1000) + GRACE_MS, 4e12) };
+  const tokenUse = { token, use, expiresAt: Math.min(Math.ceil(Number(claims.exp) * 1000) + GRACE_MS, 4e12) };
 
   let spending: Spending | undefined = await copy.recall(exchange, token);
   if (!spending) {
@@ -47,19 +48,19 @@ export async function checkTicket(
       copy.keep(
         exchange,
         token,
-        { use: spending.use, spentAt: spending.spentAt, expiresAt: ticket.expiresAt },
+        { use: spending.use, spentAt: spending.spentAt, expiresAt: tokenUse.expiresAt },
         true,
       );
   }
-  if (spending && !allows(spending, ticket)) throw tokenSpent();
-  return ticket;
+  if (spending && !allows(spending, tokenUse)) throw tokenSpent();
+  return tokenUse;
 }
 
 /** The last step before a call is claimed and sent, so that a refused call spends nothing. */
-export async function spendTicket(env: Env, ticket: Ticket): Promise<void> {
-  const { token, use, expiresAt } = ticket;
+export async function spendToken(env: Env, tokenUse: TokenUse): Promise<void> {
+  const { token, use, expiresAt } = tokenUse;
   const spending = await nonces.ask(env, "tokens", nonces.of(token), (shard) =>
     shard.spend(token, use, expiresAt),
   );
-  if (Date.now() >= expiresAt || !allows(spending, ticket)) throw tokenSpent();
+  if (Date.now() >= expiresAt || !allows(spending, tokenUse)) throw tokenSpent();
 }

@@ -1,4 +1,4 @@
-import { authenticate, type Door } from "../access/authenticate.ts";
+import { type Audience, authenticate } from "../access/authenticate.ts";
 import type { Identity } from "../access/identity.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { Problem } from "../http/problem.ts";
@@ -7,7 +7,7 @@ import { Problem } from "../http/problem.ts";
 export const ACCESS_HEADER = "cf-access-jwt-assertion";
 
 /** Without `admin` in the config, nothing shows that the admin API and the console exist. */
-export function adminDoor({ config: { admins } }: Exchange): Door {
+export function adminDoor({ config: { admins } }: Exchange): Audience {
   if (!admins) throw new Problem("not_found", "The gateway has no such route.");
   return { keyHeader: ACCESS_HEADER, admits: ({ name }) => admins.includes(name) };
 }
@@ -20,15 +20,15 @@ export function refuseCrossSite({ request: { method, headers }, url }: Exchange)
   if (!isOwn) throw new Problem("forbidden", "This request came from another site.");
 }
 
-export function requireAdmin(door: Door, identity: Identity): Identity {
-  if (!door.admits(identity.caller))
+export function requireAdmin(audience: Audience, identity: Identity): Identity {
+  if (!audience.admits(identity.caller))
     throw new Problem("forbidden", `The caller "${identity.caller.name}" is not in admin.callers.`);
   return identity;
 }
 
 export async function authenticateOperator(exchange: Exchange): Promise<Identity> {
-  const door = adminDoor(exchange);
-  const identity = requireAdmin(door, await authenticate(exchange, door));
+  const audience = adminDoor(exchange);
+  const identity = requireAdmin(audience, await authenticate(exchange, audience));
   refuseCrossSite(exchange);
   return identity;
 }

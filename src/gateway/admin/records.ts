@@ -1,13 +1,14 @@
 /** What an operator can see and do, for the admin API and the console alike. */
 import type { Identity } from "../access/identity.ts";
 import type { CallView } from "../calls/ledger/calls-table.ts";
+import { ledgers } from "../calls/ledger/stub.ts";
 import type { Env } from "../config/secrets.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { Problem } from "../http/problem.ts";
 import type { LogLine } from "../log.ts";
 import { type Page, serialOf, shardOfSerial } from "../store/serial.ts";
-import { inboxes, ledgers } from "../store/shards.ts";
 import type { EventView } from "../webhooks/inbox/events-table.ts";
+import { inboxes } from "../webhooks/inbox/stub.ts";
 
 export const CALL_STATES = ["running", "done", "unknown"] as const;
 export const EVENT_STATES = ["pending", "delivered", "failed"] as const;

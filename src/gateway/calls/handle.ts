@@ -1,30 +1,22 @@
 import { authenticate } from "../access/authenticate.ts";
-import type { Identity } from "../access/identity.ts";
 import { firstPassing, matchRules } from "../access/rules/rules.ts";
-import { checkTicket, spendTicket } from "../access/single-use.ts";
-import type { Account, Rule } from "../config/accounts.ts";
+import { checkTokenUse, spendToken } from "../access/single-use.ts";
 import { matchesAny } from "../config/route.ts";
 import { readRequestBody } from "../http/body.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { MemoryPool, MiB, type Share } from "../http/memory.ts";
 import { Problem } from "../http/problem.ts";
 import type { Destination } from "../http/routing.ts";
-import { bodyLimit, checkTarget, forwardedHeaders, type Outbound } from "../upstream/call.ts";
+import { bodyLimit, checkTarget, forwardedHeaders } from "../upstream/call.ts";
 import { prepare } from "../upstream/prepare.ts";
-import { type Answer, FAILURES, type Result, replyResponse } from "../upstream/reply.ts";
+import { FAILURES, type Result, replyResponse } from "../upstream/reply.ts";
 import { send } from "../upstream/send.ts";
+import type { Admitted } from "./admitted.ts";
+import type { Answer } from "./answer.ts";
 import { hideFields } from "./hide.ts";
 import { idempotencyKeyOf } from "./idempotency-key.ts";
 import { sendKeyed } from "./keyed.ts";
 import { answerToWrite, RELAY_REFUSED } from "./transitions.ts";
-
-/** A call that a rule has let through. */
-export interface Admitted {
-  readonly account: Account;
-  readonly identity: Identity;
-  readonly rule: Rule;
-  readonly call: Outbound;
-}
 
 /** Room for two bodies of the largest size. */
 const memory = new MemoryPool(21 * MiB);
@@ -76,9 +68,9 @@ async function sendDirect(
   answerTo: (result: Result) => Answer,
   share?: Share,
 ): Promise<Answer> {
-  const ticket = await checkTicket(exchange, identity, crypto.randomUUID());
+  const tokenUse = await checkTokenUse(exchange, identity, crypto.randomUUID());
   const prepared = await prepare(account, call, exchange.env);
-  if (ticket) await spendTicket(exchange.env, ticket);
+  if (tokenUse) await spendToken(exchange.env, tokenUse);
 
   const startedAt = Date.now();
   const result = await send(prepared, { timeoutMs: account.timeoutMs, share });

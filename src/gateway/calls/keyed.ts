@@ -1,12 +1,14 @@
 import { fromBase64, toBase64 } from "../../encoding/bytes.ts";
-import { checkTicket } from "../access/single-use.ts";
+import { checkTokenUse } from "../access/single-use.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { EdgeCopy, type Settled } from "../store/edge-copy.ts";
-import { digestOf, ledgers } from "../store/shards.ts";
-import type { Answer, Reply } from "../upstream/reply.ts";
-import type { Admitted } from "./handle.ts";
+import { digestOf } from "../store/shards.ts";
+import type { Reply } from "../upstream/reply.ts";
+import type { Admitted } from "./admitted.ts";
+import type { Answer } from "./answer.ts";
 import { hideFields } from "./hide.ts";
 import type { KeyedCall } from "./ledger/fly.ts";
+import { ledgers } from "./ledger/stub.ts";
 import { answerToRepeat } from "./transitions.ts";
 
 interface Finished extends Settled {
@@ -65,7 +67,7 @@ export async function sendKeyed(
     [call.method, account.baseUrl + call.path + call.search, headers],
     call.body,
   );
-  const ticket = await checkTicket(exchange, identity, key + fingerprint);
+  const tokenUse = await checkTokenUse(exchange, identity, key + fingerprint);
 
   const answer = await askCopyOrLedger(exchange, {
     account: account.name,
@@ -75,7 +77,7 @@ export async function sendKeyed(
     by,
     call,
     hide: rule.hide,
-    ticket,
+    tokenUse,
   });
   // A stored reply was cut to the rule of its day, and today's may hide more.
   return answer.replayed && answer.reply ? { ...answer, reply: hideFields(answer.reply, rule.hide) } : answer;

@@ -1,6 +1,7 @@
 /** The ledger's state table, as pure functions. */
 import type { ProblemFacts } from "../http/problem.ts";
-import { type Answer, FAILURES, type Reply, type Result } from "../upstream/reply.ts";
+import { FAILURES, type Reply, type Result } from "../upstream/reply.ts";
+import type { Answer } from "./answer.ts";
 
 export type CallState = "running" | "done" | "unknown";
 

@@ -1,4 +1,4 @@
-import type { CredentialKinds, Credentials } from "../../providers/kit/provider.ts";
+import type { CredentialKinds, Credentials } from "../../providers/kit/account.ts";
 import type { Account } from "./accounts.ts";
 import { type Env, readSecret, readSecrets } from "./secrets.ts";
 

@@ -1,7 +1,8 @@
 /** The configuration as an operator writes it. These types guide the editor; `load.ts` does the checking. */
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { providers } from "../../providers/index.ts";
-import type { CredentialKinds, OptionKinds, OptionValues, Provider } from "../../providers/kit/provider.ts";
+import type { CredentialKinds, OptionKinds, OptionValues } from "../../providers/kit/account.ts";
+import type { Provider } from "../../providers/kit/provider.ts";
 
 /** The name of a Worker secret or a Secrets Store binding. */
 export interface Secret {

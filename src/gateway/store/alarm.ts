@@ -8,14 +8,14 @@ export class Alarm {
   }
 
   /** Call this with the writes that need the alarm, before any `await`: they then commit together. */
-  ringBy(time: number | undefined): void {
+  setBy(time: number | undefined): void {
     if (time === undefined || time >= this.#at) return;
     this.#at = time;
     // On Cloudflare the clock stands still between I/O, so "now" can be the time of the very alarm that is running.
     void this.#storage.setAlarm(Math.max(time, Date.now() + 1));
   }
 
-  rang(): void {
+  fired(): void {
     this.#at = Number.POSITIVE_INFINITY;
   }
 }

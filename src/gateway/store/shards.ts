@@ -5,11 +5,14 @@
 
 import { digest } from "../../crypto/hash.ts";
 import { type Bytes, toHex } from "../../encoding/bytes.ts";
-import type { Ledger } from "../calls/ledger/ledger.ts";
 import { type Env, readBinding } from "../config/secrets.ts";
 import { Problem } from "../http/problem.ts";
-import type { Inbox } from "../webhooks/inbox/inbox.ts";
-import type { Nonces } from "./nonces/nonces.ts";
+
+const COUNTS = { LEDGER: 16, INBOX: 4, NONCES: 16 } as const;
+
+export function shardOf(binding: keyof typeof COUNTS, digest: string): number {
+  return Number.parseInt(digest.slice(0, 2), 16) % COUNTS[binding];
+}
 
 /** 128 bits, in hex, that stand for a list of values and, after them, a body. */
 export async function digestOf(values: readonly unknown[], body?: Bytes): Promise<string> {
@@ -25,17 +28,17 @@ type Remote<Shard> = {
 };
 
 /** A fixed set of objects for each account. */
-class Shards<Shard> {
-  readonly #binding: string;
+export class Shards<Shard> {
+  readonly #binding: keyof typeof COUNTS;
   readonly count: number;
 
-  constructor(binding: string, count: number) {
+  constructor(binding: keyof typeof COUNTS) {
     this.#binding = binding;
-    this.count = count;
+    this.count = COUNTS[binding];
   }
 
   of(digest: string): number {
-    return Number.parseInt(digest.slice(0, 2), 16) % this.count;
+    return shardOf(this.#binding, digest);
   }
 
   /** Asks one shard, and fails closed. `ask` must be safe to repeat: it gets a second try after a restart. */
@@ -61,8 +64,3 @@ class Shards<Shard> {
     }
   }
 }
-
-export const ledgers = new Shards<Ledger>("LEDGER", 16);
-export const inboxes = new Shards<Inbox>("INBOX", 4);
-/** Shared by all accounts, since a credential or a token can be. */
-export const nonces = new Shards<Nonces>("NONCES", 16);

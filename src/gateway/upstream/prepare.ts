@@ -2,7 +2,8 @@ import type { Account } from "../config/accounts.ts";
 import { type AccountCredentials, readCredentials } from "../config/credentials.ts";
 import { type Env, readBinding, readSecret } from "../config/secrets.ts";
 import { Problem } from "../http/problem.ts";
-import { digestOf, nonces } from "../store/shards.ts";
+import { nonces } from "../store/nonces/stub.ts";
+import { digestOf } from "../store/shards.ts";
 import type { Outbound } from "./call.ts";
 import { headerValue, type SignedCall, signCall } from "./sign.ts";
 

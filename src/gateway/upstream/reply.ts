@@ -1,5 +1,4 @@
 import type { Bytes } from "../../encoding/bytes.ts";
-import type { ProblemFacts } from "../http/problem.ts";
 import { maskBytes, maskText } from "./mask.ts";
 
 /** A provider's answer as callers get it and the ledger stores it. */
@@ -20,20 +19,6 @@ export const FAILURES = {
 export type Result =
   | { readonly reply: Reply; readonly failure?: undefined }
   | { readonly reply?: undefined; readonly failure: keyof typeof FAILURES };
-
-/** How a call ends for its caller. */
-export interface Answer {
-  readonly reply?: Reply;
-  readonly problem?: ProblemFacts;
-  readonly replayed?: boolean;
-  /** The reply is to a write that may or may not have happened. */
-  readonly unknown?: boolean;
-  /** The ledger's record, if there is one. */
-  readonly id?: string;
-  /** Set where the reply is stored and final: until when. */
-  readonly expiresAt?: number;
-  readonly providerMs?: number;
-}
 
 /** Cookies, CORS, hop-by-hop and framing headers, what would bind our host, and what only the gateway may say. */
 const DROPPED =

@@ -1,8 +1,9 @@
 import type { Account } from "../config/accounts.ts";
 import type { Env } from "../config/secrets.ts";
 import { log } from "../log.ts";
-import { digestOf, inboxes } from "../store/shards.ts";
+import { digestOf } from "../store/shards.ts";
 import type { Entry } from "./entry.ts";
+import { inboxes } from "./inbox/stub.ts";
 
 /**
  * Stores entries, and says how many were new. All that concerns one object meets in one shard. If a batch

@@ -1,5 +1,5 @@
 import type { Bytes } from "../../encoding/bytes.ts";
-import type { CredentialKinds, Credentials, OptionKinds, OptionValues } from "./provider.ts";
+import type { CredentialKinds, Credentials, OptionKinds, OptionValues } from "./account.ts";
 
 /** A request to an account's webhook route. Its `token` and `sourceIps` have already been checked. */
 export interface Notification<

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
-import { digestOf, ledgers } from "../../../src/gateway/store/shards.ts";
+import { ledgers } from "../../../src/gateway/calls/ledger/stub.ts";
+import { digestOf } from "../../../src/gateway/store/shards.ts";
 import { startWorld } from "../../support/gateway.ts";
 import { DAY_MS, isReplay, payment } from "../calls/ledger/support.ts";
 import { objectOf, PROBE } from "./support.ts";

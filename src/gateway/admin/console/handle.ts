@@ -29,7 +29,7 @@ async function refuse({ line }: Exchange, error: unknown, session: Session | und
 /** The path of a visit: origin, session, CSRF token, page. */
 export async function handleConsole(exchange: Exchange): Promise<Response> {
   const { request, url, line } = exchange;
-  const door = adminDoor(exchange);
+  const audience = adminDoor(exchange);
   // A binding has no credential that a form could be tied to.
   if (exchange.binding)
     throw new Problem("not_found", "A service binding uses the admin API, not the console.");
@@ -43,11 +43,11 @@ export async function handleConsole(exchange: Exchange): Promise<Response> {
     if (isPost && url.pathname === `${CONSOLE_PATH}/sign-in`) {
       const form = await readForm(request);
       next = returnPath(form.get("next"));
-      const cookie = await signIn(exchange, door, form.get("key")?.trim() ?? "");
+      const cookie = await signIn(exchange, audience, form.get("key")?.trim() ?? "");
       line.outcome = "signed_in";
       return seeOther(next, cookie);
     }
-    session = await findSession(exchange, door);
+    session = await findSession(exchange, audience);
     const form = isPost ? await readForm(request) : new URLSearchParams();
     if (isPost) checkCsrf(session, form);
     return await routes.fetch(request, { exchange, session, form });

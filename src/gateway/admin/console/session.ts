@@ -2,7 +2,7 @@
 
 import { hmac, isHmac } from "../../../crypto/hash.ts";
 import { equalSecrets, fromHex, NO_BYTES, toBytes, toHex } from "../../../encoding/bytes.ts";
-import { authenticate, type Door, identifyByToken } from "../../access/authenticate.ts";
+import { type Audience, authenticate, identifyByToken } from "../../access/authenticate.ts";
 import { type Identity, unauthenticated } from "../../access/identity.ts";
 import { checkRateLimit } from "../../access/rate-limit.ts";
 import { hardToGuess, readSecrets } from "../../config/secrets.ts";
@@ -36,15 +36,15 @@ function cookie({ url }: Exchange, value: string, seconds: number): string {
   return `${COOKIE}=${value}; Path=${CONSOLE_PATH}; Max-Age=${seconds}; HttpOnly; SameSite=Strict${secure}`;
 }
 
-async function admit(exchange: Exchange, door: Door, identity: Identity): Promise<Identity> {
+async function admit(exchange: Exchange, audience: Audience, identity: Identity): Promise<Identity> {
   exchange.line.caller = identity.caller.name;
   await checkRateLimit(exchange, identity);
-  return requireAdmin(door, identity);
+  return requireAdmin(audience, identity);
 }
 
 /** Gives the `Set-Cookie` that starts a session. */
-export async function signIn(exchange: Exchange, door: Door, key: string): Promise<string> {
-  const { caller } = await admit(exchange, door, await identifyByToken(exchange, key, door));
+export async function signIn(exchange: Exchange, audience: Audience, key: string): Promise<string> {
+  const { caller } = await admit(exchange, audience, await identifyByToken(exchange, key, audience));
   if (!caller.apiKey) throw unauthenticated("the console's form takes a key, and was given a JWT");
   const signed = [caller.name, Date.now() + SESSION_SECONDS * 1000, crypto.randomUUID()].join(".");
   const signature = await hmac("SHA-256", key, message(exchange, signed));
@@ -59,7 +59,7 @@ async function sessionOf(operator: Identity, credential: string, hasCookie: bool
   return { operator, csrf: await digestOf(["countersign console form", credential]), hasCookie };
 }
 
-async function cookieSession(exchange: Exchange, door: Door): Promise<Session | undefined> {
+async function cookieSession(exchange: Exchange, audience: Audience): Promise<Session | undefined> {
   const { request, config, env } = exchange;
   const [, signed = "", name, expiresAt, hex = ""] = SESSION.exec(request.headers.get("cookie") ?? "") ?? [];
   const caller = config.callers.find((caller) => caller.name === name);
@@ -68,20 +68,20 @@ async function cookieSession(exchange: Exchange, door: Door): Promise<Session | 
   const keys = await readSecrets(env, caller.apiKey, hardToGuess).catch(() => []);
   if (!(await isHmac("SHA-256", keys, message(exchange, signed), [fromHex(hex) ?? NO_BYTES])))
     return undefined;
-  return sessionOf(await admit(exchange, door, { caller, claims: {} }), hex, true);
+  return sessionOf(await admit(exchange, audience, { caller, claims: {} }), hex, true);
 }
 
 /** The cookie comes before Access's token, so that a key still works behind an Access that is no caller. */
-export async function findSession(exchange: Exchange, door: Door): Promise<Session> {
+export async function findSession(exchange: Exchange, audience: Audience): Promise<Session> {
   const { headers } = exchange.request;
-  const session = headers.has("authorization") ? undefined : await cookieSession(exchange, door);
+  const session = headers.has("authorization") ? undefined : await cookieSession(exchange, audience);
   if (session) return session;
   const credential = headers.get("authorization") ?? headers.get(ACCESS_HEADER);
   if (credential === null) {
     const detail = exchange.request.method === "POST" ? "Your session has ended. Nothing was done." : "";
     throw new Problem("unauthenticated", detail, { reason: "there is no live session" });
   }
-  return sessionOf(requireAdmin(door, await authenticate(exchange, door)), credential, false);
+  return sessionOf(requireAdmin(audience, await authenticate(exchange, audience)), credential, false);
 }
 
 export function checkCsrf({ csrf }: Session, form: URLSearchParams): void {

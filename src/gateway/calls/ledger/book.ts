@@ -26,7 +26,7 @@ export class Book {
   }
 
   watch(): void {
-    this.alarm.ringBy(Date.now() + WATCH_MS);
+    this.alarm.setBy(Date.now() + WATCH_MS);
   }
 
   /** The runtime holds back any fetch that follows until this is durable. Gives the record's id. */
@@ -53,7 +53,7 @@ export class Book {
         // The inbox knows the call by its id, so one that becomes unknown again is still announced once.
         this.announcements.add({ id, account, data });
       });
-      this.alarm.ringBy(Date.now());
+      this.alarm.setBy(Date.now());
     }
     return undefined;
   }

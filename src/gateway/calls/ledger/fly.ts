@@ -1,15 +1,16 @@
-import { spendTicket, type Ticket } from "../../access/single-use.ts";
+import { spendToken, type TokenUse } from "../../access/single-use.ts";
 import type { Account } from "../../config/accounts.ts";
 import { matchesAny, pathSegments } from "../../config/route.ts";
 import type { Env } from "../../config/secrets.ts";
 import { MemoryPool, MiB } from "../../http/memory.ts";
 import { Problem, problemOf } from "../../http/problem.ts";
 import { attemptSince } from "../../store/attempts.ts";
-import { ledgers } from "../../store/shards.ts";
+import { shardOf } from "../../store/shards.ts";
 import type { Outbound } from "../../upstream/call.ts";
 import { type PreparedCall, prepare } from "../../upstream/prepare.ts";
-import { type Answer, FAILURES, type Reply } from "../../upstream/reply.ts";
+import { FAILURES, type Reply } from "../../upstream/reply.ts";
 import { send } from "../../upstream/send.ts";
+import type { Answer } from "../answer.ts";
 import { hideFields } from "../hide.ts";
 import { providerKey } from "../idempotency-key.ts";
 import {
@@ -35,7 +36,7 @@ export interface KeyedCall {
   readonly by: Pick<CallFacts, "caller" | "subject" | "idempotencyKey">;
   readonly call: Outbound;
   readonly hide: readonly string[];
-  readonly ticket: Ticket | undefined;
+  readonly tokenUse: TokenUse | undefined;
 }
 
 const MAX_STORED_BYTES = MiB;
@@ -52,7 +53,7 @@ export function resendWindowMs({ deduplicated, provider }: Account, { method, pa
 
 function claimOf(account: Account, { key, fingerprint, by, call }: KeyedCall, windowMs: number): Claim {
   const facts = { ...by, method: call.method, path: call.path, reference: referenceOf(account, call) };
-  return { account: account.name, shard: ledgers.of(key), key, fingerprint, windowMs, facts };
+  return { account: account.name, shard: shardOf("LEDGER", key), key, fingerprint, windowMs, facts };
 }
 
 /** An adapter that cannot read a reply does not know it to be final. Its error may quote the reply, so it ends here. */
@@ -82,14 +83,14 @@ export async function fly(
   keyed: KeyedCall,
   earlier?: CallRecord,
 ): Promise<Answer> {
-  const { key, fingerprint, call, ticket } = keyed;
+  const { key, fingerprint, call, tokenUse } = keyed;
   const windowMs = resendWindowMs(account, call);
   const share = memory.share();
   let prepared: PreparedCall;
   try {
     share.grow(call.body.length);
     prepared = await prepare(account, call, env, windowMs > 0 ? providerKey(key) : undefined);
-    if (ticket) await spendTicket(env, ticket);
+    if (tokenUse) await spendToken(env, tokenUse);
     if (earlier && !mayResend(earlier, fingerprint, Date.now(), windowMs)) {
       throw new Problem("outcome_unknown", "the provider's window closed while the call was being signed");
     }

@@ -5,8 +5,8 @@ import { problemOf } from "../../http/problem.ts";
 import { within } from "../../http/timeout.ts";
 import { log } from "../../log.ts";
 import type { Page } from "../../store/serial.ts";
-import type { Answer } from "../../upstream/reply.ts";
 import { announceUnknown } from "../../webhooks/store.ts";
+import type { Answer } from "../answer.ts";
 import { answerToRepeat, type CallState, mayResend, REPEAT_PROBLEMS } from "../transitions.ts";
 import { Book } from "./book.ts";
 import type { CallView, Resolution } from "./calls-table.ts";
@@ -78,9 +78,9 @@ export class Ledger extends DurableObject<Env> {
 
   #setAlarm(): void {
     const { alarm, announcements, calls } = this.#book;
-    if (announcements.oldest(1).length > 0) alarm.ringBy(Date.now());
+    if (announcements.oldest(1).length > 0) alarm.setBy(Date.now());
     if (this.#flights.size > 0) this.#book.watch();
-    alarm.ringBy(calls.expiry.nextSweep());
+    alarm.setBy(calls.expiry.nextSweep());
   }
 
   /** Each of a batch gets its try, so that one inbox shard that is down does not silence the others. */
@@ -96,7 +96,7 @@ export class Ledger extends DurableObject<Env> {
 
   override async alarm(): Promise<void> {
     const { alarm, calls } = this.#book;
-    alarm.rang();
+    alarm.fired();
     try {
       this.#book.giveUpOrphans(this.#flights);
       calls.expiry.sweep();

@@ -25,7 +25,7 @@ export class Nonces extends DurableObject<Env> {
     this.#clocks = new ClocksTable(ctx.storage.sql);
     this.#tokens = new TokensTable(ctx.storage.sql);
     this.#alarm = new Alarm(ctx.storage);
-    this.#alarm.ringBy(this.#tokens.expiry.nextSweep());
+    this.#alarm.setBy(this.#tokens.expiry.nextSweep());
   }
 
   nextMillisecond(credential: string): number | undefined {
@@ -42,13 +42,13 @@ export class Nonces extends DurableObject<Env> {
     if (earlier) return earlier;
     const spending = { use, spentAt: Date.now() };
     this.#tokens.insert(token, spending, expiresAt);
-    this.#alarm.ringBy(this.#tokens.expiry.nextSweep());
+    this.#alarm.setBy(this.#tokens.expiry.nextSweep());
     return spending;
   }
 
   override alarm(): void {
-    this.#alarm.rang();
+    this.#alarm.fired();
     this.#tokens.expiry.sweep();
-    this.#alarm.ringBy(this.#tokens.expiry.nextSweep());
+    this.#alarm.setBy(this.#tokens.expiry.nextSweep());
   }
 }

@@ -77,13 +77,13 @@ export class Inbox extends DurableObject<Env> {
 
   /** A run that is under way belongs to an alarm, which the platform rings again if the object dies first. */
   #startSoon(): void {
-    if (!this.#pump.nudge()) this.#alarm.ringBy(Date.now());
+    if (!this.#pump.nudge()) this.#alarm.setBy(Date.now());
   }
 
   #setAlarm(): void {
     const dueAt = Math.min(...STAGES.map((stage) => this.#events.queue(stage, 1)[0]?.dueAt ?? Infinity));
-    this.#alarm.ringBy(dueAt);
-    this.#alarm.ringBy(this.#events.expiry.nextSweep());
+    this.#alarm.setBy(dueAt);
+    this.#alarm.setBy(this.#events.expiry.nextSweep());
   }
 
   override async alarm(): Promise<void> {
@@ -95,7 +95,7 @@ export class Inbox extends DurableObject<Env> {
       log({ kind: "warning", outcome: "state_unavailable", reason: describeError(error) });
       await sleep(PAUSE_MS);
     }
-    this.#alarm.rang();
+    this.#alarm.fired();
     this.#setAlarm();
   }
 
