@@ -1,5 +1,6 @@
 import { bearer, keyAndWebhookSecret } from "./kit/bearer.ts";
-import { header, type SignedBody, signedBody } from "./kit/notification.ts";
+import type { SignedBody } from "./kit/messages.ts";
+import { header, signedBody } from "./kit/notification.ts";
 import { defineProvider } from "./kit/provider.ts";
 import { verifyHexSha256 } from "./kit/signatures.ts";
 import type { ProviderEvent } from "./kit/webhooks.ts";

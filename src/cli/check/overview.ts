@@ -30,7 +30,8 @@ function publicUrls(account: Account, gateway: URL | undefined): string[] {
 
 async function webhookUrl({ webhooks, provider }: Account, base: string, env: Env | undefined) {
   if (!webhooks || !provider.webhooks) return null;
-  const { url, token } = webhooks;
+  const { token } = webhooks;
+  const url = typeof webhooks.url === "object" ? `<${webhooks.url.env}>` : webhooks.url;
   if (!token) return url ?? `${base}/_gateway/webhook`;
   // A configured URL may have the token in it.
   const stem = /^.*?(?=\/_gateway\/webhook)/.exec(url ?? "")?.[0] ?? base;
@@ -39,7 +40,8 @@ async function webhookUrl({ webhooks, provider }: Account, base: string, env: En
 }
 
 /** A URL with nothing that could be a credential. */
-function plain(url: string): string {
+function plain(url: Account["baseUrl"]): string {
+  if (typeof url === "object") return `<${url.env}>`;
   const { origin, pathname } = new URL(url);
   return origin + pathname;
 }
@@ -50,7 +52,7 @@ async function accountOf(account: Account, { gateway, tokensFrom }: Options) {
   return {
     name,
     provider: provider.name,
-    baseUrl,
+    baseUrl: typeof baseUrl === "string" ? baseUrl : plain(baseUrl),
     egress: egress ? ("binding" in egress ? egress.binding : egress.relay) : null,
     urls,
     localUrl: `${LOCAL_GATEWAY}/${name}`,

@@ -6,7 +6,7 @@ import { pathSegments } from "../../gateway/config/route.ts";
 import { isLoopback } from "../../gateway/http/address.ts";
 import { type Finding, warning } from "./finding.ts";
 
-const isLocal = (url: string) => isLoopback(new URL(url).hostname);
+const isLocal = (url: Account["baseUrl"]) => typeof url === "string" && isLoopback(new URL(url).hostname);
 
 /** Its requests are written by people whom the operator does not know. */
 function isBrowser({ public: isPublic, origins, jwt }: Caller): boolean {

@@ -33,8 +33,13 @@ function* uses({ callers, accounts }: Config): Iterable<Use> {
 /** Only an adapter knows what form its credentials take, so it is given a call and a webhook to try them on. */
 async function adapterFaults(account: Account, env: Env): Promise<string[]> {
   const call = outboundOf(account, "POST", "/", toBytes("{}"));
-  const moment = { now: Date.now(), nonce: "1", idempotencyKey: undefined };
-  const notification = { url: new URL(account.baseUrl), headers: new Headers(), body: NO_BYTES };
+  const moment = {
+    baseUrl: "https://provider.invalid",
+    now: Date.now(),
+    nonce: "1",
+    idempotencyKey: undefined,
+  };
+  const notification = { url: new URL("https://gateway.invalid/"), headers: new Headers(), body: NO_BYTES };
   const receiver = receiverOf(account);
   const trials = await Promise.allSettled([
     signCall(account, call, await readCredentials(account, env), moment),

@@ -2,7 +2,8 @@ import { Buffer } from "node:buffer";
 import { type Bytes, concat, NO_BYTES, toText } from "../../encoding/bytes.ts";
 import type { Account } from "../../gateway/config/accounts.ts";
 import { readCredentials } from "../../gateway/config/credentials.ts";
-import { matchesAny, pathSegments } from "../../gateway/config/route.ts";
+import { findRouted, matchesAny, pathSegments } from "../../gateway/config/route.ts";
+import { readBaseUrl } from "../../gateway/config/urls.ts";
 import { problemOf } from "../../gateway/http/problem.ts";
 import { bodyLimit, checkTarget, type Outbound, outboundOf } from "../../gateway/upstream/call.ts";
 import { type SignedCall, signCall } from "../../gateway/upstream/sign.ts";
@@ -22,7 +23,7 @@ const FLAGS = {
 } as const;
 
 /** A path below the base URL, from either that or the provider's full URL. */
-function targetOf({ baseUrl }: Account, given: string): string {
+function targetOf(baseUrl: string, given: string): string {
   if (given.startsWith(`${baseUrl}/`)) return given.slice(baseUrl.length);
   if (/^[a-z]+:/i.test(given)) throw new UsageError(`PATH must be a path, or a URL below ${baseUrl}.`);
   return given.startsWith("/") ? given : `/${given}`;
@@ -106,7 +107,8 @@ ${PROJECT_HELP}`,
     const [now, headers] = [timeOf(flags.time), headersOf(flags.header)];
     const body = (await bodyOf(terminal, flags)) ?? NO_BYTES;
     const { account, env } = await openAccount(terminal, flags, name);
-    const call = outboundOf(account, method.toUpperCase(), targetOf(account, path), body, headers);
+    const baseUrl = await readBaseUrl(account, env);
+    const call = outboundOf(account, method.toUpperCase(), targetOf(baseUrl, path), body, headers);
     checkCall(account, call);
 
     const dropped = [...headers.keys()].filter((header) => !(header in call.headers));
@@ -115,10 +117,10 @@ ${PROJECT_HELP}`,
 
     const credentials = await readCredentials(account, env);
     const nonce = flags.nonce ?? (account.provider.millisecondNonce ? String(now) : crypto.randomUUID());
-    const isKeyed = matchesAny(account.deduplicated, call.method, pathSegments(call.path));
+    const isKeyed = findRouted(account.deduplications, call) !== undefined;
     const isRead = matchesAny(account.reads, call.method, pathSegments(call.path));
     const idempotencyKey = isKeyed && !isRead ? (flags["provider-key"] ?? crypto.randomUUID()) : undefined;
-    const signed = await signCall(account, call, credentials, { now, nonce, idempotencyKey }).catch(
+    const signed = await signCall(account, call, credentials, { baseUrl, now, nonce, idempotencyKey }).catch(
       (error) => {
         const { reason, detail } = problemOf(error);
         throw new Failure(

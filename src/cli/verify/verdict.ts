@@ -1,5 +1,6 @@
 import type { Config } from "../../gateway/config/load.ts";
 import type { Env } from "../../gateway/config/secrets.ts";
+import { readWebhookUrl } from "../../gateway/config/urls.ts";
 import { MiB } from "../../gateway/http/memory.ts";
 import { problemOf } from "../../gateway/http/problem.ts";
 import { checkSender, type Receiver, receiverOf, verifyNotification } from "../../gateway/webhooks/verify.ts";
@@ -28,7 +29,7 @@ function receive({ receiver, env, request, now }: Trial): Promise<Received> {
 }
 
 /** Whether the webhook is authentic, however old it is. */
-function authentic(trial: Trial, { url }: { url?: string } = trial.receiver.settings) {
+function authentic(trial: Trial, { url }: Pick<Receiver["settings"], "url"> = trial.receiver.settings) {
   const settings = { ...trial.receiver.settings, url, toleranceSeconds: Number.POSITIVE_INFINITY };
   return receive({ ...trial, receiver: { ...trial.receiver, settings } }).catch(() => undefined);
 }
@@ -46,7 +47,8 @@ async function findCause(trial: Trial): Promise<string | undefined> {
     }
   }
   const { scheme, settings } = receiver;
-  for (const { url, cause } of scheme.signsUrl && settings.url ? otherUrls(settings.url, request.url) : []) {
+  const signedUrl = scheme.signsUrl && (await readWebhookUrl(settings, trial.env));
+  for (const { url, cause } of signedUrl ? otherUrls(signedUrl, request.url) : []) {
     if (await authentic(trial, { url }))
       return `The provider signed the URL ${cause}. Set webhooks.url to that.`;
   }

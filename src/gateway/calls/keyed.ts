@@ -1,5 +1,6 @@
 import { fromBase64, toBase64 } from "../../encoding/bytes.ts";
 import { checkTokenUse } from "../access/single-use.ts";
+import { readBaseUrl } from "../config/urls.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { EdgeCopy, type Settled } from "../store/edge-copy.ts";
 import { digestOf } from "../store/shards.ts";
@@ -63,15 +64,13 @@ export async function sendKeyed(
   const headers = Object.entries(call.headers).filter(
     ([name]) => name !== "accept" && name !== "content-type",
   );
-  const fingerprint = await digestOf(
-    [call.method, account.baseUrl + call.path + call.search, headers],
-    call.body,
-  );
+  const baseUrl = await readBaseUrl(account, exchange.env);
+  const fingerprint = await digestOf([call.method, baseUrl + call.path + call.search, headers], call.body);
   const tokenUse = await checkTokenUse(exchange, identity, key + fingerprint);
 
   const answer = await askCopyOrLedger(exchange, {
     account: account.name,
-    baseUrl: account.baseUrl,
+    baseUrl,
     key,
     fingerprint,
     by,

@@ -1,10 +1,11 @@
 import * as v from "valibot";
 import type { Provider } from "../../providers/kit/provider.ts";
+import type { Deduplication, Write } from "../../providers/kit/writes.ts";
 import { type Caller, findCaller } from "./callers.ts";
 import type { Secret } from "./define.ts";
 import type { Faults } from "./faults.ts";
 import * as field from "./fields.ts";
-import { compileRoute, type Route } from "./route.ts";
+import { byRoute, compileRoute, type Route, type Routed } from "./route.ts";
 import type { ParsedAccount, ParsedRule } from "./schema.ts";
 
 export interface Rule extends Omit<ParsedRule, "route"> {
@@ -13,14 +14,15 @@ export interface Rule extends Omit<ParsedRule, "route"> {
 
 export interface Account extends Omit<ParsedAccount, "allow"> {
   readonly name: string;
-  /** With no slash at its end. */
-  readonly baseUrl: string;
+  /** Read it with `readBaseUrl`. */
+  readonly baseUrl: string | Secret;
   readonly credentials: Readonly<Record<string, Secret | Secret[] | undefined>>;
   readonly options: Readonly<Record<string, string | undefined>>;
   readonly timeoutMs: number;
   readonly rules: readonly Rule[];
   readonly reads: readonly Route[];
-  readonly deduplicated: readonly Route[];
+  readonly deduplications: readonly Routed<Deduplication>[];
+  readonly writes: readonly Routed<Write>[];
 }
 
 export type AccountWebhooks = NonNullable<Account["webhooks"]>;
@@ -38,15 +40,21 @@ function credentialsSchema({ provider, webhooks }: ParsedAccount) {
   return field.object(Object.fromEntries(entries));
 }
 
+const FREE_OPTIONS = { string: field.text("a string"), url: field.baseUrl };
+
 function optionsSchema(provider: Provider) {
   const entries = Object.entries(provider.options ?? {}).map(
     ([name, kind]) =>
-      [name, v.optional(kind === "string" ? field.text("a string") : field.choice(kind))] as const,
+      [name, v.optional(typeof kind === "string" ? FREE_OPTIONS[kind] : field.choice(kind))] as const,
   );
   return field.object(Object.fromEntries(entries));
 }
 
-function baseUrlOf({ provider, environment, baseUrl }: ParsedAccount, path: string, faults: Faults): string {
+function baseUrlOf(
+  { provider, environment, baseUrl }: ParsedAccount,
+  path: string,
+  faults: Faults,
+): string | Secret {
   const url = environment ? provider.baseUrls?.[environment] : baseUrl;
   if (!environment === !baseUrl) faults.add(path, "expected either environment or baseUrl");
   else if (!url)
@@ -54,7 +62,7 @@ function baseUrlOf({ provider, environment, baseUrl }: ParsedAccount, path: stri
       `${path}.environment`,
       `no ${environment} URL is known for ${provider.name}; set baseUrl instead`,
     );
-  return url ? new URL(url).href.replace(/\/+$/, "") : "";
+  return typeof url === "string" ? field.trimUrl(url) : (url ?? "");
 }
 
 function checkWebhooks({ provider, webhooks }: ParsedAccount, path: string, faults: Faults): void {
@@ -65,7 +73,7 @@ function checkWebhooks({ provider, webhooks }: ParsedAccount, path: string, faul
   if (provider.webhooks?.signsUrl && !webhooks.url) {
     faults.add(`${path}.url`, `is required, because ${provider.name} signs the URL that it was given`);
   }
-  if (!webhooks.deliverTo.binding)
+  if (!webhooks.deliverTo.binding && typeof webhooks.deliverTo.url === "string")
     faults.parse(`${path}.deliverTo.url`, field.secureUrl, webhooks.deliverTo.url);
 }
 
@@ -89,18 +97,25 @@ export function loadAccount(
     }
   }
 
+  const options = faults.parse(`${path}.options`, optionsSchema(provider), parsed.options) ?? {};
+  const setting = { options, environment: parsed.environment, hasWebhooks: parsed.webhooks !== undefined };
+  for (const [option, fault] of Object.entries(provider.checkOptions?.(setting) ?? {})) {
+    if (fault) faults.add(`${path}.options.${option}`, fault);
+  }
+
   const callerHeaders = (provider.callerHeaders ?? []).map((header) => header.toLowerCase());
   return {
     ...rest,
     name,
     baseUrl: baseUrlOf(parsed, path, faults),
     credentials: faults.parse(`${path}.credentials`, credentialsSchema(parsed), parsed.credentials) ?? {},
-    options: faults.parse(`${path}.options`, optionsSchema(provider), parsed.options) ?? {},
+    options,
     timeoutMs: parsed.timeoutMs ?? provider.timeoutMs ?? 30_000,
     // Sorted, so that reordering the list changes no call's fingerprint.
     forwardHeaders: [...new Set([...callerHeaders, ...parsed.forwardHeaders])].sort(),
     rules: allow.map((rule) => ({ ...rule, route: compileRoute(rule.route) })),
     reads: ["GET /*", "HEAD /*", ...(provider.reads ?? [])].map(compileRoute),
-    deduplicated: (provider.deduplicates?.routes ?? []).map(compileRoute),
+    deduplications: byRoute([provider.deduplicates ?? []].flat()),
+    writes: byRoute(provider.writes ?? []),
   };
 }

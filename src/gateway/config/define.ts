@@ -12,6 +12,9 @@ export interface Secret {
 /** One secret, or several while it is being rotated. */
 type Rotating = Secret | readonly Secret[];
 
+/** A URL, or the variable that holds it, so that one config serves a laptop and production. */
+type Url = string | Secret;
+
 /** A verified token's claims. Callers of other kinds have none. */
 export interface Claims {
   readonly sub?: string;
@@ -39,9 +42,9 @@ type CallerConfig = {
 );
 
 interface WebhooksConfig {
-  readonly deliverTo: { readonly url: string; readonly secret: Rotating; readonly binding?: string };
+  readonly deliverTo: { readonly url: Url; readonly secret: Rotating; readonly binding?: string };
   /** The URL as registered with the provider. Required where its signature covers it. */
-  readonly url?: string;
+  readonly url?: Url;
   /** A secret last path segment. Required where any of the provider's notifications is unsigned. */
   readonly token?: Rotating;
   readonly sourceIps?: readonly string[];
@@ -71,7 +74,7 @@ type Adapter<Choice extends ProviderChoice> = Choice extends keyof typeof provid
 interface AccountConfig<Choice extends ProviderChoice> {
   readonly provider: Choice;
   readonly environment?: "sandbox" | "production";
-  readonly baseUrl?: string;
+  readonly baseUrl?: Url;
   readonly hostnames?: readonly string[];
   readonly credentials: CredentialsConfig<Adapter<Choice>["credentials"]>;
   readonly webhooks?: WebhooksConfig;
@@ -79,6 +82,15 @@ interface AccountConfig<Choice extends ProviderChoice> {
   readonly forwardHeaders?: readonly string[];
   readonly egress?: { readonly binding: string } | { readonly relay: string; readonly token: Secret };
   readonly options?: OptionsConfig<NonNullable<Adapter<Choice>["options"]>>;
+  /** Has the gateway find out by itself what became of `unknown` calls. */
+  readonly settle?: {
+    /** The waits before each check. */
+    readonly checkSeconds?: readonly number[];
+    /** How long after the last attempt "not found" starts to count. Default: 3,600. */
+    readonly absentAfterSeconds?: number;
+  };
+  /** How long finished calls and delivered events last. Default: 30. */
+  readonly retentionDays?: number;
 }
 
 /** What a rule's `when` is given. */
@@ -114,7 +126,11 @@ type TupleHint = readonly [];
 
 interface Config<Choices extends Record<string, ProviderChoice>, Bodies, Queries> {
   readonly callers: Readonly<Record<string, CallerConfig>>;
-  readonly admin?: { readonly callers: readonly string[] };
+  readonly admin?: { readonly callers: readonly string[]; readonly showBodies?: boolean };
+  /** Encrypts every stored body. Of a list, the first key seals and any opens. */
+  readonly storage?: { readonly key: Rotating };
+  /** Where to post `{ "text": "..." }` when something needs a person. */
+  readonly alerts?: { readonly url: Secret };
   readonly accounts: { readonly [Name in keyof Choices]: AccountConfig<Choices[Name]> } & {
     readonly [Name in keyof Bodies]: { readonly allow?: Rules<Bodies[Name], At<Queries, Name>> | TupleHint };
   } & { readonly [Name in keyof Queries]: { readonly allow?: RuleQueries<Queries[Name]> } };

@@ -45,6 +45,11 @@ function parseUrl(text: string): URL | undefined {
   return URL.canParse(text) ? new URL(text) : undefined;
 }
 
+/** The one spelling of a base URL, which is part of every call's fingerprint. */
+export function trimUrl(url: string): string {
+  return new URL(url).href.replace(/\/+$/, "");
+}
+
 function isSecureUrl(text: string): boolean {
   const url = parseUrl(text);
   if (!url || url.username || url.password) return false;
@@ -94,4 +99,9 @@ export const standardSchema = v.custom<StandardSchemaV1>(
 
 export function func<Signature>() {
   return v.custom<Signature>((value) => typeof value === "function", "expected a function");
+}
+
+/** A URL, or the variable that holds one. */
+export function orVariable<const Url extends v.GenericSchema>(url: Url) {
+  return v.lazy((input) => (typeof input === "object" ? secret : url));
 }

@@ -1,5 +1,6 @@
 import { type Account, loadAccount } from "./accounts.ts";
 import { type Caller, checkAdmins, loadCallers } from "./callers.ts";
+import type { Secret } from "./define.ts";
 import { Faults } from "./faults.ts";
 import { configSchema } from "./schema.ts";
 
@@ -8,6 +9,11 @@ export interface Config {
   readonly callers: readonly Caller[];
   /** Absent without `admin`. */
   readonly admins: readonly string[] | undefined;
+  /** Admins may read what the app was sent. */
+  readonly showBodies: boolean;
+  /** The first seals, and any opens. Empty without `storage`. */
+  readonly storageKeys: readonly Secret[];
+  readonly alertUrl: Secret | undefined;
   readonly accounts: ReadonlyMap<string, Account>;
   /** By each of their `hostnames`, and by `<name>.localhost`. */
   readonly hosts: ReadonlyMap<string, Account>;
@@ -45,6 +51,9 @@ export function loadConfig(input: unknown): Config {
   return {
     callers,
     admins: parsed.admin?.callers,
+    showBodies: parsed.admin?.showBodies ?? false,
+    storageKeys: parsed.storage?.key ?? [],
+    alertUrl: parsed.alerts?.url,
     accounts: new Map(accounts.map((account) => [account.name, account])),
     hosts,
     origins: new Set(callers.flatMap((caller) => caller.origins)),

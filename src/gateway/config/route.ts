@@ -71,3 +71,28 @@ export function compileRoute(pattern: string): Route {
 export function matchesAny(routes: readonly Route[], method: string, segments: readonly string[]): boolean {
   return routes.some((route) => route.match(method, segments));
 }
+
+/** Something that an adapter says of a route. */
+export interface Routed<Entry> {
+  readonly route: Route;
+  readonly entry: Entry;
+}
+
+export function byRoute<Entry extends { readonly routes: readonly string[] }>(
+  entries: readonly Entry[],
+): Routed<Entry>[] {
+  return entries.flatMap((entry) => entry.routes.map((pattern) => ({ route: compileRoute(pattern), entry })));
+}
+
+/** The first entry whose route fits a call. */
+export function findRouted<Entry>(
+  list: readonly Routed<Entry>[],
+  { method, path }: { readonly method: string; readonly path: string },
+): { readonly entry: Entry; readonly params: Params } | undefined {
+  const segments = pathSegments(path);
+  for (const { route, entry } of list) {
+    const params = route.match(method, segments);
+    if (params) return { entry, params };
+  }
+  return undefined;
+}

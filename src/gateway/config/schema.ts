@@ -47,12 +47,26 @@ const rule = object({
 const RETRY_SECONDS = [5, 30, 120, 600, 1800, 3600, 7200, 14_400, 28_800, 43_200, 72_000, 86_400];
 
 const webhooks = object({
-  deliverTo: object({ url: field.url, secret: oneOrMore(secret), binding: v.optional(field.bindingName) }),
-  url: v.optional(field.url),
+  deliverTo: object({
+    url: field.orVariable(field.url),
+    secret: oneOrMore(secret),
+    binding: v.optional(field.bindingName),
+  }),
+  url: v.optional(field.orVariable(field.url)),
   token: v.optional(oneOrMore(secret)),
   sourceIps: v.optional(oneOrMore(field.addressRange)),
   toleranceSeconds: v.optional(field.number("seconds", 1, 31_536_000), 300),
   retrySeconds: v.optional(list(field.number("seconds", 0, 2_592_000)), RETRY_SECONDS),
+});
+
+/** About three days in all, and close together in the quarter of an hour in which a call may be resent. */
+const CHECK_SECONDS = [
+  5, 15, 40, 60, 180, 300, 600, 1200, 1500, 3600, 7200, 14_400, 28_800, 43_200, 72_000, 86_400,
+];
+
+const settle = object({
+  checkSeconds: v.optional(list(field.number("seconds", 0, 2_592_000)), CHECK_SECONDS),
+  absentAfterSeconds: v.optional(field.number("seconds", 0, 2_592_000), 3600),
 });
 
 const egress = v.lazy((input) =>
@@ -60,6 +74,8 @@ const egress = v.lazy((input) =>
     ? object({ binding: field.bindingName })
     : object({ relay: field.relayUrl, token: secret }, "expected { binding } or { relay, token }"),
 );
+
+const withRoutes = v.looseObject({ routes: list(field.route) }, "expected { routes }");
 
 /** The members of a custom adapter that would otherwise fail only when a call arrives. */
 const adapter = v.looseObject(
@@ -75,7 +91,8 @@ const adapter = v.looseObject(
     ),
     sign: field.func(),
     reads: v.optional(list(field.route)),
-    deduplicates: v.optional(v.looseObject({ routes: list(field.route) }, "expected { routes }")),
+    deduplicates: v.optional(oneOrMore(withRoutes)),
+    writes: v.optional(list(withRoutes)),
   },
   "expected an object made with defineProvider",
 );
@@ -95,7 +112,7 @@ const provider = v.lazy((input) =>
 const account = object({
   provider,
   environment: v.optional(field.choice(["sandbox", "production"])),
-  baseUrl: v.optional(field.baseUrl),
+  baseUrl: v.optional(field.orVariable(field.baseUrl)),
   hostnames: v.optional(list(field.hostname), []),
   credentials: v.unknown(),
   allow: v.optional(list(rule), []),
@@ -104,11 +121,20 @@ const account = object({
   forwardHeaders: v.optional(list(field.headerName), []),
   egress: v.optional(egress),
   options: v.optional(v.unknown(), {}),
+  settle: v.optional(settle),
+  retentionDays: v.optional(field.number("days", 1, 400), 30),
 });
 
 export const configSchema = object({
   callers: v.optional(v.record(field.name, caller, "expected an object of callers by name"), {}),
-  admin: v.optional(object({ callers: list(text("a caller's name")) })),
+  admin: v.optional(
+    object({
+      callers: list(text("a caller's name")),
+      showBodies: v.optional(v.boolean("expected true or false"), false),
+    }),
+  ),
+  storage: v.optional(object({ key: oneOrMore(secret) })),
+  alerts: v.optional(object({ url: secret })),
   accounts: v.record(field.name, account, "expected an object of accounts by name"),
 });
 

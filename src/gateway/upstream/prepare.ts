@@ -1,6 +1,7 @@
 import type { Account } from "../config/accounts.ts";
 import { type AccountCredentials, readCredentials } from "../config/credentials.ts";
 import { type Env, readBinding, readSecret } from "../config/secrets.ts";
+import { readBaseUrl } from "../config/urls.ts";
 import { Problem } from "../http/problem.ts";
 import { nonces } from "../store/nonces/stub.ts";
 import { digestOf } from "../store/shards.ts";
@@ -58,7 +59,12 @@ export async function prepare(
   const nonce = await nextNonce(account, credentials, env);
   return routeOut(
     account,
-    await signCall(account, call, credentials, { now: Date.now(), nonce, idempotencyKey }),
+    await signCall(account, call, credentials, {
+      baseUrl: await readBaseUrl(account, env),
+      now: Date.now(),
+      nonce,
+      idempotencyKey,
+    }),
     env,
   );
 }

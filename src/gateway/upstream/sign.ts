@@ -19,6 +19,7 @@ export interface SignedCall {
 
 /** What makes one signing of a call differ from the next. */
 interface Moment {
+  readonly baseUrl: string;
   readonly now: number;
   readonly nonce: string;
   readonly idempotencyKey: string | undefined;
@@ -38,9 +39,9 @@ export async function signCall(
   account: Account,
   { method, path, search, headers: forwarded, body }: Outbound,
   { credentials, secrets }: AccountCredentials,
-  moment: Moment,
+  { baseUrl, ...moment }: Moment,
 ): Promise<SignedCall> {
-  const url = new URL(account.baseUrl + path + search);
+  const url = new URL(baseUrl + path + search);
   const { options } = account;
   const signed = await account.provider.sign({
     method,

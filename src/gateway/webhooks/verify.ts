@@ -6,6 +6,7 @@ import type { Account, AccountWebhooks } from "../config/accounts.ts";
 import { readCredentials } from "../config/credentials.ts";
 import { decode } from "../config/route.ts";
 import { type Env, hardToGuess, readSecrets } from "../config/secrets.ts";
+import { readWebhookUrl } from "../config/urls.ts";
 import { inRange, parseRange, senderAddress } from "../http/address.ts";
 import { Problem } from "../http/problem.ts";
 
@@ -61,7 +62,7 @@ export async function verifyNotification(
   let received: Received;
   try {
     received = await scheme.receive({
-      url: settings.url ?? url.href,
+      url: (await readWebhookUrl(settings, env)) ?? url.href,
       query: url.searchParams,
       headers,
       body,

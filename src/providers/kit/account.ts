@@ -19,9 +19,22 @@ export type Credentials<Kinds extends CredentialKinds> = {
       : string;
 };
 
-/** What each of an account's `options` may be: one of the strings listed, or any string. All are optional. */
-export type OptionKinds = Readonly<Record<string, readonly string[] | "string">>;
+/** What each of an account's `options` may be: one of the strings listed, any string, or an https URL. All are optional. */
+export type OptionKinds = Readonly<Record<string, readonly string[] | "string" | "url">>;
 
 export type OptionValues<Options extends OptionKinds> = {
   readonly [Name in keyof Options]?: Options[Name] extends readonly (infer Choice)[] ? Choice : string;
 };
+
+/** An account as its adapter sees it. */
+export interface AccountView<
+  Kinds extends CredentialKinds = CredentialKinds,
+  Options extends OptionKinds = OptionKinds,
+> {
+  /** With no slash at its end. */
+  readonly baseUrl: string;
+  /** Absent where the account has a `baseUrl` of its own. */
+  readonly environment: "sandbox" | "production" | undefined;
+  readonly credentials: Credentials<Kinds>;
+  readonly options: OptionValues<Options>;
+}

@@ -5,6 +5,7 @@ import { type Bytes, fromBase64, fromHex, type Part, toBase64, toText } from "..
 import { bodyText, formFields } from "../../encoding/form.ts";
 import { Json } from "../../encoding/json.ts";
 import { Refusal } from "./errors.ts";
+import { type SignedBody, viewOf } from "./messages.ts";
 import type { Notification, ProviderEvent } from "./webhooks.ts";
 
 const DECODERS = { hex: fromHex, base64: fromBase64 };
@@ -30,29 +31,9 @@ export async function verifyHmac(check: {
   }
 }
 
-/** A JSON value that keeps its own text, so that `510.50` and 64-bit ids survive. */
-export interface SignedBody {
-  readonly source: string;
-  /** The string at a path, or a number's own digits. */
-  text(...path: string[]): string | undefined;
-  /** The items of the array at a path. */
-  items(...path: string[]): SignedBody[] | undefined;
-}
-
-function view(json: Json): SignedBody {
-  return {
-    source: json.source,
-    text: (...path) => json.text(...path),
-    items(...path) {
-      const array = json.get(...path);
-      return array?.kind === "array" ? Array.from(array.members(), ({ value }) => view(value)) : undefined;
-    },
-  };
-}
-
 /** A signed body. The provider did send it, so what is not JSON is kept as a string: text, or else base64. */
 export function signedBody(body: Bytes): SignedBody {
-  return view(Json.tryParse(body) ?? Json.parse(JSON.stringify(toText(body) ?? toBase64(body))));
+  return viewOf(Json.tryParse(body) ?? Json.parse(JSON.stringify(toText(body) ?? toBase64(body))));
 }
 
 /** A signed body that is one event, with its name and its id, if it has one, in the fields given. */

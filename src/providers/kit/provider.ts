@@ -1,6 +1,8 @@
 import type { Bytes, Part } from "../../encoding/bytes.ts";
-import type { CredentialKinds, Credentials, OptionKinds, OptionValues } from "./account.ts";
+import type { AccountView, CredentialKinds, Credentials, OptionKinds, OptionValues } from "./account.ts";
+import type { ProviderReply, ProviderRequest, SignedBody } from "./messages.ts";
 import type { Webhooks } from "./webhooks.ts";
+import type { Deduplication, JudgedCall, Verdict, Write } from "./writes.ts";
 
 /** A call as the provider will get it, with all that signing needs: an adapter reads no clock or storage. */
 export interface Call<
@@ -23,6 +25,23 @@ export interface Call<
   readonly nonce: string;
   /** A UUID, the same on every attempt. Set only for a keyed call on a route in `deduplicates`. */
   readonly idempotencyKey: string | undefined;
+  /** Set where the adapter has `accessToken`. */
+  readonly accessToken?: string | undefined;
+}
+
+/** How to get a short-lived token, as in OAuth's client credentials grant. The gateway fetches, keeps and masks it. */
+export interface AccessToken<
+  Kinds extends CredentialKinds = CredentialKinds,
+  Options extends OptionKinds = OptionKinds,
+> {
+  /** A POST. */
+  request(account: AccountView<Kinds, Options>): {
+    readonly url: string;
+    readonly headers?: Readonly<Record<string, string | undefined>>;
+    readonly body?: string;
+  };
+  /** Reads a 2xx answer. Times are in milliseconds. */
+  read(answer: SignedBody, now: number): { readonly token: string | undefined; readonly expiresAt: number };
 }
 
 export interface Signed {
@@ -66,16 +85,43 @@ export interface Provider<
   readonly reads?: readonly string[];
   /** Routes that send money out or divert notifications. `countersign check` warns if they are left open. */
   readonly sensitive?: readonly string[];
-  /** Where a write's body holds the order's own id: field paths such as `"order.id"`. The first found counts. */
+  /** Headers that choose whose money moves. A call that has one is refused unless `forwardHeaders` lists it. */
+  readonly accountHeaders?: readonly string[];
+  /** The base URL of a route that lives on another host. It is never asked where that would pass over `baseUrl`. */
+  baseUrlFor?(
+    call: Pick<JudgedCall, "is">,
+    account: Pick<AccountView<Kinds, Options>, "environment" | "options">,
+  ): string | undefined;
+  /** Dotted paths in a JSON reply to full URLs of other pages, which are made to lead through the gateway. */
+  readonly pagingLinks?: readonly string[];
+  /** The body's field in which its own SDK puts an idempotency key. It stands in for a missing `Idempotency-Key`. */
+  readonly keyField?: string;
+  /** The `User-Agent` of its SDK, where that can be given a host but no path, and so cannot name an account. */
+  readonly sdkAgent?: RegExp;
+  /** A harmless read that needs the credentials, for `countersign check --live`. */
+  probe?(account: AccountView<Kinds, Options>): ProviderRequest;
+  /** Says what is wrong with an account's `options`, by name, where one depends on the rest of the account. */
+  checkOptions?(account: {
+    readonly options: OptionValues<Options>;
+    readonly environment: AccountView["environment"];
+    readonly hasWebhooks: boolean;
+  }): { readonly [Name in keyof Options]?: string | false };
+  /** Where the body of a write that is not in `writes` holds the order's id, as dotted paths. The first found counts. */
   readonly references?: readonly string[];
-  /** Routes on which it executes one `idempotencyKey` once, so that an `unknown` call may be sent again. */
-  readonly deduplicates?: {
-    readonly routes: readonly string[];
-    /** How long it documents that it remembers a key. 600 unless set. */
-    readonly windowSeconds?: number;
-    /** Whether this 4xx answer to a resent call is the first attempt's true result. */
-    isFinal?(reply: { readonly status: number; readonly body: Bytes }): boolean;
-  };
+  /** Its kinds of write, with their references and ways of settling. The first whose route fits counts. */
+  readonly writes?: readonly Write[];
+  /** Where an `unknown` call may be sent again. Of a list, the first whose route fits counts. */
+  readonly deduplicates?: Deduplication | readonly Deduplication[];
+  /** Overrules the default verdict on a reply to a write, which `undefined` leaves standing. */
+  judge?(reply: ProviderReply, call: JudgedCall): Verdict | undefined;
+  /** For a reply that says "done already" and names the object: the read whose answer the caller gets in its place. */
+  firstResult?(reply: ProviderReply, call: JudgedCall): ProviderRequest | undefined;
+  readonly accessToken?: AccessToken<Kinds, Options>;
+  /** Throws a `Refusal` for a reply whose signature is wrong, or missing where it is due. */
+  verifyReply?(
+    reply: ProviderReply,
+    call: Pick<Call<Kinds, Options>, "method" | "path" | "credentials" | "options" | "now">,
+  ): void | Promise<void>;
   sign(call: Call<Kinds, Options>): Signed | Promise<Signed>;
   readonly webhooks?: Webhooks<Kinds, Options>;
 }

@@ -1,5 +1,7 @@
 import type { Bytes } from "../../encoding/bytes.ts";
 import type { CredentialKinds, Credentials, OptionKinds, OptionValues } from "./account.ts";
+import type { ProviderRequest, SignedBody } from "./messages.ts";
+import type { StoredEvent, SummaryFacts } from "./summary.ts";
 
 /** A request to an account's webhook route. Its `token` and `sourceIps` have already been checked. */
 export interface Notification<
@@ -36,8 +38,10 @@ export interface Hint {
   readonly verifiedBy: "lookup";
   /** The kind of object: `deposit` is delivered as `<provider>.deposit.updated`. */
   readonly name: string;
-  /** A read, signed like any call. `path` may end in a query, and `body` is JSON text. */
-  readonly lookup: { readonly method: string; readonly path: string; readonly body?: string };
+  /** A read. */
+  readonly lookup: ProviderRequest;
+  /** Asked in its place if the provider answers `lookup` with 404. */
+  readonly fallback?: ProviderRequest | undefined;
   /** A signed nonce, if there is one. Seen again with the same `lookup`, it causes none. */
   readonly id?: string | undefined;
 }
@@ -46,6 +50,12 @@ export interface Received {
   readonly events: readonly (ProviderEvent | Hint)[];
   /** The time that the signature covers, in milliseconds. The gateway holds it to `toleranceSeconds`. */
   readonly signedAt?: number | undefined;
+  /** Where the signature alone proves too little: a read that must succeed before anything is stored. */
+  readonly confirm?: {
+    readonly request: ProviderRequest;
+    /** The events to store in place of `events`, made from the provider's answer. It may throw a `Refusal`. */
+    events?(answer: SignedBody): readonly ProviderEvent[];
+  };
 }
 
 export interface Webhooks<
@@ -64,4 +74,10 @@ export interface Webhooks<
   readonly acknowledgement?: { readonly contentType: string; readonly body: string };
   /** Verifies a notification and says what it holds, or throws a `Refusal`. */
   receive(notification: Notification<Kinds, Options>): Received | Promise<Received>;
+  /** The text that answers its GET of the webhook URL. Empty unless set. */
+  answerCheck?(request: Pick<Notification, "query" | "headers">): string | undefined;
+  /** Gives `undefined` for an event that it does not know. Never guess `succeeded`. */
+  summary?(event: StoredEvent): SummaryFacts | undefined;
+  /** What else the event names, beside its summary's `id` and `reference`, by which a call can be settled. */
+  mentions?(event: StoredEvent): readonly (string | undefined)[];
 }

@@ -16,7 +16,7 @@ function configWith({ account, ...top }) {
 }
 
 test.each([
-  [{ acounts: {} }, "acounts: unknown key; expected callers, admin, accounts"],
+  [{ acounts: {} }, "acounts: unknown key; expected callers, admin"],
   [{ account: { hostname: "a" } }, "accounts.main.hostname: unknown key; expected provider,"],
   [{ account: { provider: "azza" } }, /accounts.main.provider: expected .*"aza"/],
   [{ account: { provider: { name: "acme", credentials: {} } } }, "accounts.main.provider.sign:"],

@@ -1,6 +1,7 @@
+import { providerReply } from "../../../providers/kit/messages.ts";
 import { spendToken, type TokenUse } from "../../access/single-use.ts";
 import type { Account } from "../../config/accounts.ts";
-import { matchesAny, pathSegments } from "../../config/route.ts";
+import { findRouted } from "../../config/route.ts";
 import type { Env } from "../../config/secrets.ts";
 import { MemoryPool, MiB } from "../../http/memory.ts";
 import { Problem, problemOf } from "../../http/problem.ts";
@@ -45,10 +46,9 @@ const MAX_STORED_BYTES = MiB;
 const memory = new MemoryPool(21 * MiB);
 
 /** How long the provider de-duplicates this call's route: 0 if it does not. */
-export function resendWindowMs({ deduplicated, provider }: Account, { method, path }: Outbound): number {
-  return matchesAny(deduplicated, method, pathSegments(path))
-    ? (provider.deduplicates?.windowSeconds ?? 600) * 1000
-    : 0;
+export function resendWindowMs({ deduplications }: Account, call: Outbound): number {
+  const found = findRouted(deduplications, call)?.entry;
+  return found && !found.by ? (found.windowSeconds ?? 600) * 1000 : 0;
 }
 
 function claimOf(account: Account, { key, fingerprint, by, call }: KeyedCall, windowMs: number): Claim {
@@ -57,9 +57,9 @@ function claimOf(account: Account, { key, fingerprint, by, call }: KeyedCall, wi
 }
 
 /** An adapter that cannot read a reply does not know it to be final. Its error may quote the reply, so it ends here. */
-function isFinal({ provider }: Account, reply: Reply): boolean {
+function isFinal({ deduplications }: Account, call: Outbound, reply: Reply): boolean {
   try {
-    return provider.deduplicates?.isFinal?.(reply) === true;
+    return findRouted(deduplications, call)?.entry.isFinal?.(providerReply(reply)) === true;
   } catch {
     return false;
   }
@@ -108,7 +108,7 @@ export async function fly(
     startedAt,
     sent.reply ? { status: sent.reply.status } : { error: FAILURES[sent.failure] },
   );
-  const outcome = earlier ? outcomeOfResend(sent, (reply) => isFinal(account, reply)) : outcomeOf(sent);
+  const outcome = earlier ? outcomeOfResend(sent, (reply) => isFinal(account, call, reply)) : outcomeOf(sent);
   const answer: Answer =
     earlier && outcome !== "done"
       ? { problem: REPEAT_PROBLEMS.outcome_unknown }

@@ -56,7 +56,8 @@ export class Ledger extends DurableObject<Env> {
     if (flight) return this.#join(flight, keyed);
 
     const account = this.#config.accounts.get(keyed.account);
-    if (account?.baseUrl !== keyed.baseUrl) return { problem: MID_DEPLOY };
+    if (!account || (typeof account.baseUrl === "string" && account.baseUrl !== keyed.baseUrl))
+      return { problem: MID_DEPLOY };
     const record = this.#book.calls.find(key);
     if (record && !mayResend(record, fingerprint, Date.now(), resendWindowMs(account, keyed.call))) {
       return answerToRepeat(record, fingerprint);

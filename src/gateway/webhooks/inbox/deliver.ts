@@ -2,6 +2,7 @@ import { hmac } from "../../../crypto/hash.ts";
 import { fromBase64, toBase64, toBytes } from "../../../encoding/bytes.ts";
 import type { AccountWebhooks } from "../../config/accounts.ts";
 import { type Env, type Requirement, readBinding, readSecrets } from "../../config/secrets.ts";
+import { readDeliveryUrl } from "../../config/urls.ts";
 import { withTimeout } from "../../http/timeout.ts";
 import type { Job } from "./events-table.ts";
 
@@ -39,7 +40,9 @@ export async function deliveryHeaders(id: string, body: string, secrets: readonl
 }
 
 /** One attempt to hand an event to the app. Throws only if the account is not set up for it. */
-export async function deliver({ deliverTo }: AccountWebhooks, env: Env, { id, body }: Job): Promise<Outcome> {
+export async function deliver(webhooks: AccountWebhooks, env: Env, { id, body }: Job): Promise<Outcome> {
+  const { deliverTo } = webhooks;
+  const url = await readDeliveryUrl(webhooks, env);
   const headers = await deliveryHeaders(
     id,
     body,
@@ -51,7 +54,7 @@ export async function deliver({ deliverTo }: AccountWebhooks, env: Env, { id, bo
   return withTimeout(TIMEOUT_MS, async (signal) => {
     const init = { method: "POST", headers, body, signal, redirect: "manual" };
     try {
-      const response = await (app ? app.fetch(deliverTo.url, init) : fetch(deliverTo.url, init));
+      const response = await (app ? app.fetch(url, init) : fetch(url, init));
       const { status } = response;
       await discard(response);
       return response.ok

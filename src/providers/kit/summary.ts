@@ -1,0 +1,40 @@
+/** One vocabulary for every provider's events. */
+import type { SignedBody } from "./messages.ts";
+
+export interface Summary {
+  readonly object: "payment" | "refund" | "payout" | "dispute" | "subscription";
+  readonly status?: "pending" | "authorized" | "succeeded" | "failed" | "canceled" | "reversed";
+  /** The provider's id of the object. */
+  readonly id?: string;
+  /** The merchant's own. */
+  readonly reference?: string;
+  /** A decimal in major units, with at least the currency's ISO 4217 decimals. */
+  readonly amount?: string;
+  readonly currency?: string;
+}
+
+/** A verified event, as it is about to be stored. */
+export interface StoredEvent {
+  /** Its `type` without the provider's name: `payment.captured`, or for a look-up's answer `deposit.updated`. */
+  readonly name: string;
+  readonly data: SignedBody;
+  /** Set where the signature covers only these fields. No others may count. */
+  readonly signedFields?: readonly string[] | undefined;
+  /** The request that `data` answers. */
+  readonly lookup?: { readonly path: string; readonly body?: string | undefined } | undefined;
+}
+
+/** What an adapter reads from an event, in the provider's own spelling. What the event does not give is `undefined`. */
+export interface SummaryFacts {
+  readonly object: Summary["object"];
+  readonly status?: Summary["status"] | undefined;
+  readonly id?: string | undefined;
+  readonly reference?: string | undefined;
+  /** In major units. */
+  readonly amount?: string | undefined;
+  /** In minor units, in place of `amount`. */
+  readonly minorAmount?: string | undefined;
+  /** The decimals in `minorAmount`, where the provider departs from ISO 4217. */
+  readonly decimals?: number | undefined;
+  readonly currency?: string | undefined;
+}
