@@ -1,3 +1,4 @@
+import type { Provider } from "../providers/kit/provider.ts";
 import { addCorsHeaders, answerPreflight, isPreflight } from "./access/cors.ts";
 import { ADMIN_PATH, handleAdmin } from "./admin/api.ts";
 import { handleConsole } from "./admin/console/handle.ts";
@@ -30,12 +31,17 @@ function dispatch(exchange: Exchange): Response | Promise<Response> {
   return handleCall(exchange, destination);
 }
 
+/** With no account there is no telling whose SDK asked, and some take any JSON without `error` for a success. */
+const ANY_SDK: Pick<Provider, "errorFields"> = {
+  errorFields: ({ code, detail }) => ({ error: { type: "gateway_error", code, message: detail } }),
+};
+
 function refuse({ config, line }: Exchange, error: unknown): Response {
   const problem = problemOf(error);
   line.outcome = problem.code;
   line.reason = problem.reason ?? problem.detail;
   const provider = line.kind === "call" ? config.accounts.get(line.account ?? "")?.provider : undefined;
-  return problemResponse(problem, provider);
+  return problemResponse(problem, line.account === undefined ? ANY_SDK : provider);
 }
 
 /** Answers any request, and writes its one line of the log. */

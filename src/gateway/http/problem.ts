@@ -11,13 +11,16 @@ const CODES = {
   token_spent: [401, "Token spent"],
   webhook_rejected: [401, "Webhook rejected"],
   forbidden: [403, "Forbidden"],
+  challenge_failed: [403, "Challenge failed"],
   not_found: [404, "Not found"],
   in_progress: [409, "In progress"],
   outcome_unknown: [409, "Outcome unknown"],
   already_executed: [409, "Already executed"],
+  reversed: [409, "Reversed"],
   too_large: [413, "Too large"],
   idempotency_key_reused: [422, "Idempotency key reused"],
   rate_limited: [429, "Rate limited"],
+  budget_exceeded: [429, "Budget exceeded"],
   provider_unavailable: [502, "Provider unavailable"],
   not_configured: [503, "Not configured"],
   state_unavailable: [503, "State unavailable"],
@@ -34,6 +37,10 @@ export interface ProblemFacts {
   readonly status?: number;
   /** The part of the request that a rule refused, such as `body.amount`. */
   readonly field?: string;
+  /** The budget that a call would have exceeded. */
+  readonly budget?: string;
+  /** The provider's id of what an executed call made. */
+  readonly providerId?: string;
   readonly retryAfter?: number;
 }
 
@@ -59,13 +66,14 @@ export function problemOf(error: unknown): ProblemFacts {
   };
 }
 
-export function problemResponse(problem: ProblemFacts, provider?: Provider): Response {
-  const { code, detail, field, retryAfter, status = CODES[code][0] } = problem;
+export function problemResponse(problem: ProblemFacts, provider?: Pick<Provider, "errorFields">): Response {
+  const { code, detail, field, budget, providerId, retryAfter, status = CODES[code][0] } = problem;
   const headers = new Headers({ "Content-Type": "application/problem+json", "Gateway-Error": code });
   if (retryAfter) headers.set("Retry-After", String(retryAfter));
   if (code === "outcome_unknown") headers.set("Gateway-Outcome", "unknown");
   if (code === "unauthenticated" || code === "token_spent") headers.set("WWW-Authenticate", "Bearer");
-  const body = { type: `urn:countersign:${code}`, title: CODES[code][1], status, code, detail, field };
+  const title = CODES[code][1];
+  const body = { type: `urn:countersign:${code}`, title, status, code, detail, field, budget, providerId };
   return new Response(JSON.stringify({ ...provider?.errorFields?.({ code, detail }), ...body }), {
     status,
     headers,
