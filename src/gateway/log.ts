@@ -28,3 +28,8 @@ export function describeError(error: unknown): string {
   const frames = error.stack?.replace(error.message, "") ?? "";
   return `${error.name} ${/^\s+(at .*)$/m.exec(frames)?.[1] ?? ""}`.trim();
 }
+
+/** For an adapter's error that the request outlives. `member` names the function that threw it. */
+export function logAdapterError(account: string, member: string, error: unknown): void {
+  log({ kind: "warning", account, outcome: "adapter_error", reason: `${member}: ${describeError(error)}` });
+}

@@ -8,7 +8,6 @@ import { MemoryPool, MiB, type Share } from "../http/memory.ts";
 import { Problem } from "../http/problem.ts";
 import type { Destination } from "../http/routing.ts";
 import { bodyLimit, checkTarget, forwardedHeaders } from "../upstream/call.ts";
-import { prepare } from "../upstream/prepare.ts";
 import { FAILURES, type Result, replyResponse } from "../upstream/reply.ts";
 import { send } from "../upstream/send.ts";
 import type { Admitted } from "./admitted.ts";
@@ -69,11 +68,10 @@ async function sendDirect(
   share?: Share,
 ): Promise<Answer> {
   const tokenUse = await checkTokenUse(exchange, identity, crypto.randomUUID());
-  const prepared = await prepare(account, call, exchange.env);
-  if (tokenUse) await spendToken(exchange.env, tokenUse);
+  const beforeSend = () => tokenUse && spendToken(exchange.env, tokenUse);
 
   const startedAt = Date.now();
-  const result = await send(prepared, { timeoutMs: account.timeoutMs, share });
+  const result = await send(account, call, exchange.env, { share, beforeSend });
   const providerMs = Date.now() - startedAt;
   return { ...answerTo(result.reply ? { reply: hideFields(result.reply, rule.hide) } : result), providerMs };
 }

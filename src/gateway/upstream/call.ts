@@ -1,12 +1,13 @@
 import type { Bytes } from "../../encoding/bytes.ts";
+import type { JudgedCall } from "../../providers/kit/writes.ts";
 import type { Account } from "../config/accounts.ts";
-import { hiddenSteps, METHODS, pathSegments } from "../config/route.ts";
+import { compileRoute, hiddenSteps, METHODS, pathSegments } from "../config/route.ts";
 import { MiB } from "../http/memory.ts";
 import { Problem } from "../http/problem.ts";
 
 export const MAX_BODY_BYTES = 10 * MiB;
 
-/** A call before it is signed. Plain data, so that it can travel to the ledger. */
+/** A call before it is signed. Plain data, so that the ledger can keep it. */
 export interface Outbound {
   readonly method: string;
   /** Below the account's base URL. */
@@ -34,8 +35,29 @@ export function checkTarget(method: string, path: string): string[] {
   return segments;
 }
 
+/** A call as adapters ask about its route. */
+export function routeOf({
+  method,
+  path,
+}: Pick<Outbound, "method" | "path">): Omit<JudgedCall, "deduplicated"> {
+  const is = (...routes: string[]) =>
+    routes.some((route) => compileRoute(route).match(method, pathSegments(path)));
+  return { method, path, is };
+}
+
 /** The only headers of the caller's that reach the provider. */
 export function forwardedHeaders(account: Account, given: Headers): Record<string, string> {
+  // Without such a header, the call would run on the account's own money.
+  const unlisted = account.provider.accountHeaders?.find(
+    (name) => given.has(name) && !account.forwardHeaders.includes(name.toLowerCase()),
+  );
+  if (unlisted) {
+    throw new Problem(
+      "forbidden",
+      `The ${unlisted} header chooses whose account is used, and is not in this account's forwardHeaders. Nothing was sent.`,
+    );
+  }
+
   const headers: Record<string, string> = {};
   for (const name of ["content-type", "accept", ...account.forwardHeaders]) {
     const value = given.get(name);

@@ -14,15 +14,20 @@ export const FAILURES = {
   redirect: "the provider answered with a redirect, which is never followed",
   too_large: "the provider's reply is too large",
   relay: "the relay refused its token, the provider's host or the request's form",
+  unreached: "the relay or the provider could not be reached",
+  cloudflare: "Cloudflare answered in the provider's place",
+  unverified: "the signature on the provider's reply is wrong or missing",
 } as const;
+
+export type Failure = keyof typeof FAILURES;
 
 export type Result =
   | { readonly reply: Reply; readonly failure?: undefined }
-  | { readonly reply?: undefined; readonly failure: keyof typeof FAILURES };
+  | { readonly reply?: undefined; readonly failure: Failure };
 
 /** Cookies, CORS, hop-by-hop and framing headers, what would bind our host, and what only the gateway may say. */
 const DROPPED =
-  /^(set-cookie2?|access-control-.*|connection|keep-alive|proxy-.*|te|trailer|upgrade|transfer-encoding|content-(length|encoding)|alt-svc|strict-transport-security|refresh|cache-control|gateway-.*|idempotent-replayed|server-timing)$/;
+  /^(set-cookie2?|access-control-.*|connection|keep-alive|proxy-.*|te|trailer|upgrade|transfer-encoding|content-(length|encoding)|alt-svc|strict-transport-security|refresh|cache-control|gateway-.*|server-timing)$/;
 
 export function cleanReply(status: number, given: Headers, body: Bytes, secrets: readonly string[]): Reply {
   const hopByHop =
@@ -40,7 +45,9 @@ export function cleanReply(status: number, given: Headers, body: Bytes, secrets:
   };
 }
 
-export function replyResponse({ status, headers, body }: Reply): Response {
+export function replyResponse({ status, headers: stored, body }: Reply): Response {
+  // The provider's is kept for adapters to judge by. To a caller it means that the gateway sent nothing this time.
+  const headers = stored.filter(([name]) => name !== "idempotent-replayed");
   // A page of the provider's must not run as this origin, which the console shares.
   const isJson = headers.some(
     ([name, value]) => name === "content-type" && /^application\/json(;[^,]*)?$/.test(value),

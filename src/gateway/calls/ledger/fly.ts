@@ -8,9 +8,9 @@ import { Problem, problemOf } from "../../http/problem.ts";
 import { attemptSince } from "../../store/attempts.ts";
 import { shardOf } from "../../store/shards.ts";
 import type { Outbound } from "../../upstream/call.ts";
+import { exchangeWithin } from "../../upstream/exchange.ts";
 import { type PreparedCall, prepare } from "../../upstream/prepare.ts";
 import { FAILURES, type Reply } from "../../upstream/reply.ts";
-import { send } from "../../upstream/send.ts";
 import type { Answer } from "../answer.ts";
 import { hideFields } from "../hide.ts";
 import { providerKey } from "../idempotency-key.ts";
@@ -101,7 +101,7 @@ export async function fly(
 
   const id = earlier ? book.claimAgain(earlier.id) : book.claim(claimOf(account, keyed, windowMs));
   const startedAt = Date.now();
-  const sent = await send(prepared, { timeoutMs: account.timeoutMs, keyed: true });
+  const sent = await exchangeWithin(prepared, { timeoutMs: account.timeoutMs, keyed: true });
   share.release();
 
   const attempt = attemptSince(

@@ -6,7 +6,6 @@ import type { Env } from "../../config/secrets.ts";
 import { MiB } from "../../http/memory.ts";
 import { digestOf } from "../../store/shards.ts";
 import { outboundOf } from "../../upstream/call.ts";
-import { prepare } from "../../upstream/prepare.ts";
 import { FAILURES } from "../../upstream/reply.ts";
 import { send } from "../../upstream/send.ts";
 import type { Lookup, News } from "../entry.ts";
@@ -21,8 +20,8 @@ export interface LookupOutcome extends Outcome {
 export async function lookUp(account: Account, env: Env, job: Job): Promise<LookupOutcome> {
   const lookup: Lookup["request"] = JSON.parse(job.body);
   const { method, path, body = "" } = lookup;
-  const call = await prepare(account, outboundOf(account, method, path, toBytes(body)), env);
-  const { reply, failure } = await send(call, { timeoutMs: account.timeoutMs, maxBytes: MiB });
+  const call = outboundOf(account, method, path, toBytes(body));
+  const { reply, failure } = await send(account, call, env, { maxBytes: MiB });
   if (!reply) return { error: FAILURES[failure] };
 
   const { status } = reply;
