@@ -1,3 +1,5 @@
+import { NotConfigured } from "../providers/kit/errors.ts";
+
 /**
  * One line of the log. Its fields are listed so that nothing else gets in: no header, query or body,
  * and no path, which may hold a webhook's token or a card number.
@@ -31,5 +33,6 @@ export function describeError(error: unknown): string {
 
 /** For an adapter's error that the request outlives. `member` names the function that threw it. */
 export function logAdapterError(account: string, member: string, error: unknown): void {
-  log({ kind: "warning", account, outcome: "adapter_error", reason: `${member}: ${describeError(error)}` });
+  const cause = error instanceof NotConfigured ? error.message : describeError(error);
+  log({ kind: "warning", account, outcome: "adapter_error", reason: `${member}: ${cause}` });
 }

@@ -7,11 +7,13 @@ export interface AccountCredentials {
   readonly credentials: Credentials<CredentialKinds>;
   /** Every value that must not leave. */
   readonly secrets: readonly string[];
+  /** Those of `secrets` that only check webhooks. */
+  readonly verifiers: readonly string[];
 }
 
 export async function readCredentials(account: Account, env: Env): Promise<AccountCredentials> {
   const credentials: Record<string, string | string[]> = {};
-  const secrets: string[] = [];
+  const values = { secret: [] as string[], verifier: [] as string[] };
   for (const [name, kind] of Object.entries(account.provider.credentials)) {
     const configured = account.credentials[name];
     if (!configured) {
@@ -23,7 +25,8 @@ export async function readCredentials(account: Account, env: Env): Promise<Accou
         ? readSecrets(env, configured)
         : readSecret(env, configured));
       credentials[name] = value;
-      if (!kind.startsWith("identifier")) secrets.push(...[value].flat());
+      if (kind.startsWith("secret")) values.secret.push(...[value].flat());
+      if (kind.startsWith("verifier")) values.verifier.push(...[value].flat());
     } catch (error) {
       Object.defineProperty(credentials, name, {
         get() {
@@ -32,6 +35,8 @@ export async function readCredentials(account: Account, env: Env): Promise<Accou
       });
     }
   }
+  const verifiers = values.verifier.filter((value) => !values.secret.includes(value));
+  const secrets = [...values.secret, ...verifiers];
   // The adapter's own type says which names hold lists; here they are all one record.
-  return { credentials: credentials as Credentials<CredentialKinds>, secrets };
+  return { credentials: credentials as Credentials<CredentialKinds>, secrets, verifiers };
 }

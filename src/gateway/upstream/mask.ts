@@ -3,8 +3,19 @@ import { type Bytes, fromBinary, toBinary, toBytes, toHex } from "../../encoding
 
 const MASK = "[masked]";
 
-/** Anything shorter, such as a four-digit passphrase, also occurs in amounts and ids. It is masked only in quotes. */
-const DISTINCTIVE_LENGTH = 8;
+/** Too long to occur by chance: 20 characters, 16 that are not all digits, or 12 that mix digits with others. */
+const DISTINCTIVE = /^(.{20}|(?=.*\D)(.{16}|(?=.*\d).{12}))/s;
+
+/** Where any other secret is taken for an echo, as patterns for what comes before and after it. */
+const PLACES = {
+  /** As a word of its own, which may follow an escape such as `%20`. */
+  word: [/(?<=^|[^\w-]|%\w\w|\\[nrt]|\\u\w{4})/, /(?![\w-])/],
+  /** The same, but not where JSON has a number. */
+  digits: [/(?<=^|[^\w.,[-]|%\w\w|\\[nrt]|\\u\w{4})(?<!"\s{0,9}:\s{0,9})/, /(?![\w-]|\.\d)/],
+  quoted: [/(?<=["'])/, /(?=\\?["'])/],
+  /** After a name that announces a secret. */
+  named: [/(?<=(?:secret|key|pass|token)\w{0,20}[\\"'\s:=>[]{1,12})/, /(?![\w-])/],
+} as const;
 
 const lenient = new TextDecoder();
 
@@ -24,9 +35,16 @@ function spellings(character: string): string {
   return `(?:\\\\{0,3}${units.join("")}|${others.join("|")}${character === " " ? "|\\+" : ""})`;
 }
 
-function patternFor(secret: string): RegExp {
-  const pattern = Array.from(secret, spellings).join("");
-  return new RegExp(secret.length < DISTINCTIVE_LENGTH ? `(?<=["'])${pattern}(?=\\\\?["'])` : pattern, "gi");
+function placeOf(secret: string, isVerifier: boolean): keyof typeof PLACES {
+  // No call carries a webhook's secret, so a reply has it only where it lists the webhook's settings.
+  if (isVerifier) return "named";
+  if (secret.length < 8) return "quoted";
+  return /\D/.test(secret) ? "word" : "digits";
+}
+
+function patternFor(secret: string, isVerifier: boolean): RegExp {
+  const [before, after] = DISTINCTIVE.test(secret) ? [] : PLACES[placeOf(secret, isVerifier)];
+  return new RegExp([before?.source, ...Array.from(secret, spellings), after?.source].join(""), "gi");
 }
 
 /** A quick first look: no escaping touches letters and digits, so a run of a secret's own must be there. */
@@ -38,13 +56,25 @@ function suspects(text: string, secrets: readonly string[]): string[] {
   });
 }
 
-export function maskText(text: string, secrets: readonly string[]): string {
+/** `verifiers` are those of `secrets` that only check webhooks. */
+export function maskText(
+  text: string,
+  secrets: readonly string[],
+  verifiers: readonly string[] = [],
+): string {
   // Longest first, in case one secret is part of another.
   const found = suspects(text, secrets).sort((a, b) => b.length - a.length);
-  return found.reduce((masked, secret) => masked.replace(patternFor(secret), MASK), text);
+  return found.reduce(
+    (masked, secret) => masked.replace(patternFor(secret, verifiers.includes(secret)), MASK),
+    text,
+  );
 }
 
-export function maskBytes(bytes: Bytes, secrets: readonly string[]): Bytes {
+export function maskBytes(
+  bytes: Bytes,
+  secrets: readonly string[],
+  verifiers: readonly string[] = [],
+): Bytes {
   if (suspects(lenient.decode(bytes), secrets).length === 0) return bytes;
-  return fromBinary(maskText(toBinary(bytes), secrets));
+  return fromBinary(maskText(toBinary(bytes), secrets, verifiers));
 }

@@ -16,6 +16,7 @@ export const FAILURES = {
   relay: "the relay refused its token, the provider's host or the request's form",
   unreached: "the relay or the provider could not be reached",
   cloudflare: "Cloudflare answered in the provider's place",
+  unreadable: "the provider's reply is compressed in a way that cannot be read",
   unverified: "the signature on the provider's reply is wrong or missing",
 } as const;
 
@@ -29,7 +30,11 @@ export type Result =
 const DROPPED =
   /^(set-cookie2?|access-control-.*|connection|keep-alive|proxy-.*|te|trailer|upgrade|transfer-encoding|content-(length|encoding)|alt-svc|strict-transport-security|refresh|cache-control|gateway-.*|server-timing)$/;
 
-export function cleanReply(status: number, given: Headers, body: Bytes, secrets: readonly string[]): Reply {
+export function cleanReply(
+  { status, headers: given, body }: Omit<Reply, "headers"> & { readonly headers: Headers },
+  secrets: readonly string[],
+  verifiers: readonly string[],
+): Reply {
   const hopByHop =
     given
       .get("connection")
@@ -37,11 +42,11 @@ export function cleanReply(status: number, given: Headers, body: Bytes, secrets:
       .split(/\s*,\s*/) ?? [];
   const headers = [...given].filter(([name]) => !DROPPED.test(name) && !hopByHop.includes(name));
   // One search through all values, which no line break can be part of.
-  const values = maskText(headers.map(([, value]) => value).join("\n"), secrets).split("\n");
+  const values = maskText(headers.map(([, value]) => value).join("\n"), secrets, verifiers).split("\n");
   return {
     status,
     headers: headers.map(([name], i) => [name, values[i] ?? ""]),
-    body: maskBytes(body, secrets),
+    body: maskBytes(body, secrets, verifiers),
   };
 }
 

@@ -6,9 +6,10 @@ import type { Destination } from "../http/routing.ts";
 import { EdgeCopy, type Settled } from "../store/edge-copy.ts";
 import { RETENTION_MS } from "../store/expiry.ts";
 import { digestOf } from "../store/shards.ts";
+import { confirmedEvents } from "./confirm.ts";
 import { type Entry, entryOf } from "./entry.ts";
 import { store } from "./store.ts";
-import { checkSender, receiverOf, verifyNotification } from "./verify.ts";
+import { checkSender, checkToken, type Receiver, receiverOf, verifyNotification } from "./verify.ts";
 
 export const WEBHOOK_PATH = /^\/_gateway\/webhook(?:\/(.*?))?\/?$/;
 
@@ -35,23 +36,40 @@ async function storeOnce(exchange: Exchange, account: string, entries: readonly 
   }
 }
 
+/** Some providers try a URL with GET or HEAD before they accept it, and not always from their senders' addresses. */
+async function answerCheck(
+  { request, url, env, line }: Exchange,
+  receiver: Receiver,
+  token: string,
+): Promise<Response> {
+  await checkToken(receiver.settings, env, token);
+  line.outcome = "checked";
+  const text = receiver.scheme.answerCheck?.({ query: url.searchParams, headers: request.headers });
+  // The text may be the sender's own, and must not run as this origin.
+  const headers = { "Content-Type": "text/plain; charset=utf-8", "X-Content-Type-Options": "nosniff" };
+  return new Response(request.method === "GET" ? text : undefined, { headers });
+}
+
 /** The path of a webhook: verify, store, and only then acknowledge. The inbox looks up and delivers. */
 export async function handleWebhook(exchange: Exchange, { account, path }: Destination): Promise<Response> {
   const { request, url, env, line } = exchange;
   const receiver = receiverOf(account);
   if (!receiver) throw new Problem("not_found", "This account takes no webhooks.");
+  const token = WEBHOOK_PATH.exec(path)?.[1] ?? "";
+  if (request.method === "GET" || request.method === "HEAD") return answerCheck(exchange, receiver, token);
   if (request.method !== "POST") throw new Problem("not_found", "Webhooks are sent with POST.");
-  await checkSender(receiver.settings, env, WEBHOOK_PATH.exec(path)?.[1] ?? "", request.headers);
+  await checkSender(receiver.settings, env, token, request.headers);
 
   const share = memory.share();
   try {
     const body = await readRequestBody(request, MiB, share);
-    const { events } = await verifyNotification(
+    const received = await verifyNotification(
       receiver,
       env,
       { url, headers: request.headers, body },
       Date.now(),
     );
+    const events = await confirmedEvents(account, env, received);
     const entries = await Promise.all(events.map((event) => entryOf(account, event)));
     line.outcome = (await storeOnce(exchange, account.name, entries)) > 0 ? "accepted" : "duplicate";
   } finally {

@@ -9,10 +9,28 @@ import { type Env, hardToGuess, readSecrets } from "../config/secrets.ts";
 import { readWebhookUrl } from "../config/urls.ts";
 import { inRange, parseRange, senderAddress } from "../http/address.ts";
 import { Problem } from "../http/problem.ts";
+import { webhookKey } from "../upstream/webhook-key.ts";
 
 /** The sender learns nothing of the cause, which would help a forger. The log has it. */
-function rejected(reason: string): Problem {
+export function rejected(reason: string): Problem {
   return new Problem("webhook_rejected", "The webhook was not accepted.", { reason });
+}
+
+/** An adapter's refusal as the problem that the sender gets. Any other error stays as it is. */
+export function asRejection(error: unknown): unknown {
+  if (error instanceof Refusal) return rejected(error.message);
+  const isMalformed = error instanceof JsonError && !(error instanceof JsonTooDeep);
+  return isMalformed ? rejected(`the body is ${error.message}`) : error;
+}
+
+export async function checkToken(settings: AccountWebhooks, env: Env, token: string): Promise<void> {
+  if (settings.token) {
+    const given = toBytes(decode(token));
+    const tokens = await readSecrets(env, settings.token, hardToGuess);
+    if (!tokens.some((expected) => equalSecrets(given, toBytes(expected)))) {
+      throw rejected(token ? "the token in the URL is wrong" : "the URL has no token");
+    }
+  } else if (token) throw rejected("the URL has a token, and webhooks.token is not set");
 }
 
 /** Checks what needs no body: the token in the URL, and the sender's address. */
@@ -22,14 +40,7 @@ export async function checkSender(
   token: string,
   headers: Headers,
 ): Promise<void> {
-  if (settings.token) {
-    const given = toBytes(decode(token));
-    const tokens = await readSecrets(env, settings.token, hardToGuess);
-    if (!tokens.some((expected) => equalSecrets(given, toBytes(expected)))) {
-      throw rejected(token ? "the token in the URL is wrong" : "the URL has no token");
-    }
-  } else if (token) throw rejected("the URL has a token, and webhooks.token is not set");
-
+  await checkToken(settings, env, token);
   if (!settings.sourceIps) return;
   const address = senderAddress(headers);
   if (address === undefined) throw rejected("CF-Connecting-IP is missing or is no address");
@@ -68,12 +79,11 @@ export async function verifyNotification(
       body,
       credentials,
       options,
+      now,
+      publicKey: scheme.publicKey && (await webhookKey(account, scheme.publicKey, headers)),
     });
   } catch (error) {
-    if (error instanceof Refusal) throw rejected(error.message);
-    if (error instanceof JsonError && !(error instanceof JsonTooDeep))
-      throw rejected(`the body is ${error.message}`);
-    throw error;
+    throw asRejection(error);
   }
 
   if (received.signedAt === undefined) return received;

@@ -87,7 +87,7 @@ export interface Provider<
   readonly sensitive?: readonly string[];
   /** Headers that choose whose money moves. A call that has one is refused unless `forwardHeaders` lists it. */
   readonly accountHeaders?: readonly string[];
-  /** The base URL of a route that lives on another host. It is never asked where that would pass over `baseUrl`. */
+  /** The base URL of a route that lives on another host. With a `baseUrl`, only the value of an option counts. */
   baseUrlFor?(
     call: Pick<JudgedCall, "is">,
     account: Pick<AccountView<Kinds, Options>, "environment" | "options">,

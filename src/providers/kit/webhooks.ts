@@ -1,5 +1,5 @@
 import type { Bytes } from "../../encoding/bytes.ts";
-import type { CredentialKinds, Credentials, OptionKinds, OptionValues } from "./account.ts";
+import type { AccountView, CredentialKinds, Credentials, OptionKinds, OptionValues } from "./account.ts";
 import type { ProviderRequest, SignedBody } from "./messages.ts";
 import type { StoredEvent, SummaryFacts } from "./summary.ts";
 
@@ -16,6 +16,18 @@ export interface Notification<
   readonly body: Bytes;
   readonly credentials: Credentials<Kinds>;
   readonly options: OptionValues<Options>;
+  /** Milliseconds since 1970. */
+  readonly now: number;
+  /** Set where the adapter has `publicKey`: PEM, or a JWK as JSON text. */
+  readonly publicKey?: string | undefined;
+}
+
+/** A public key that each notification names. The gateway fetches and keeps it. */
+export interface NamedKey {
+  /** The only https URLs that are fetched. One that ends in `/` stands for each plain name directly below it. */
+  pinned(account: Pick<AccountView, "environment">): readonly string[];
+  /** The URL of a PEM file, or that of a JWK set and the key's `kid`. It may throw a `Refusal`. */
+  named(headers: Headers): { readonly url: string; readonly id?: string | undefined };
 }
 
 /** News that is delivered as it came. */
@@ -72,6 +84,7 @@ export interface Webhooks<
   readonly senders?: readonly string[];
   /** What it wants in the 200 answer. An empty body unless set. */
   readonly acknowledgement?: { readonly contentType: string; readonly body: string };
+  readonly publicKey?: NamedKey;
   /** Verifies a notification and says what it holds, or throws a `Refusal`. */
   receive(notification: Notification<Kinds, Options>): Received | Promise<Received>;
   /** The text that answers its GET of the webhook URL. Empty unless set. */

@@ -48,6 +48,7 @@ describe("what the provider gets", () => {
       "authorization-nonce",
       "authorization-signature",
       "content-type",
+      "user-agent",
       "x-trace",
     ]);
   });

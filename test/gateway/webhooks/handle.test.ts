@@ -53,7 +53,7 @@ test.each(PROVIDER_NAMES)("%s takes a trailing slash, with no redirect", async (
 });
 
 test("only a POST to an account with webhooks is a webhook", async () => {
-  expect((await world.gateway.send(world.webhookPath("ipay"))).code).toBe("not_found");
+  expect((await world.gateway.send(world.webhookPath("ipay"), { method: "PUT" })).code).toBe("not_found");
   expect((await world.post("silent", world.webhook("ipay"))).code).toBe("not_found");
 });
 

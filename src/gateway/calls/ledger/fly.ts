@@ -8,9 +8,8 @@ import { Problem, problemOf } from "../../http/problem.ts";
 import { attemptSince } from "../../store/attempts.ts";
 import { shardOf } from "../../store/shards.ts";
 import type { Outbound } from "../../upstream/call.ts";
-import { exchangeWithin } from "../../upstream/exchange.ts";
-import { type PreparedCall, prepare } from "../../upstream/prepare.ts";
-import { FAILURES, type Reply } from "../../upstream/reply.ts";
+import { FAILURES, type Reply, type Result } from "../../upstream/reply.ts";
+import { send } from "../../upstream/send.ts";
 import type { Answer } from "../answer.ts";
 import { hideFields } from "../hide.ts";
 import { providerKey } from "../idempotency-key.ts";
@@ -86,23 +85,29 @@ export async function fly(
   const { key, fingerprint, call, tokenUse } = keyed;
   const windowMs = resendWindowMs(account, call);
   const share = memory.share();
-  let prepared: PreparedCall;
-  try {
-    share.grow(call.body.length);
-    prepared = await prepare(account, call, env, windowMs > 0 ? providerKey(key) : undefined);
+  let id = "";
+  let startedAt = 0;
+  const beforeSend = async () => {
     if (tokenUse) await spendToken(env, tokenUse);
     if (earlier && !mayResend(earlier, fingerprint, Date.now(), windowMs)) {
       throw new Problem("outcome_unknown", "the provider's window closed while the call was being signed");
     }
+    id = earlier ? book.claimAgain(earlier.id) : book.claim(claimOf(account, keyed, windowMs));
+    startedAt = Date.now();
+  };
+  let sent: Result;
+  try {
+    share.grow(call.body.length);
+    sent = await send(account, call, env, {
+      providerKey: windowMs > 0 ? providerKey(key) : undefined,
+      keyed: true,
+      beforeSend,
+    });
   } catch (error) {
-    share.release();
     return refusal(error, earlier);
+  } finally {
+    share.release();
   }
-
-  const id = earlier ? book.claimAgain(earlier.id) : book.claim(claimOf(account, keyed, windowMs));
-  const startedAt = Date.now();
-  const sent = await exchangeWithin(prepared, { timeoutMs: account.timeoutMs, keyed: true });
-  share.release();
 
   const attempt = attemptSince(
     startedAt,
