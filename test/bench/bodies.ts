@@ -1,40 +1,33 @@
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
-import { once } from "node:events";
 import { send } from "../support/http.ts";
-import { withGateway } from "./contenders.ts";
+import { RELEASE, startGateway } from "./contenders.ts";
+import { inspect } from "./inspector.ts";
 import { median, printTable, until } from "./load.ts";
 import { sized } from "./peers.ts";
 
 const KiB = 1024;
 const MiB = 1024 * KiB;
 const SIZES = { "100 KiB": 100 * KiB, "1 MiB": MiB, "10 MiB": 10 * MiB };
+const ISOLATES = ["gateway", "objects"];
 
-/** What the gateway's isolate holds after a collection, in MiB: its heap and its buffers. Its objects live there too. */
-async function isolateMiB(miniflare) {
-  const inspector = new WebSocket(new URL("/core:user:gateway", await miniflare.getInspectorURL()));
-  await once(inspector, "open");
-  const ask = (id, method) =>
-    new Promise((resolve) => {
-      inspector.onmessage = ({ data }) => JSON.parse(data).id === id && resolve(JSON.parse(data).result);
-      inspector.send(JSON.stringify({ id, method }));
-    });
+/** What an isolate holds after a collection, in MiB: its heap and its buffers. */
+async function isolateMiB(gateway, name) {
+  await using inspector = await inspect(gateway, name);
   // Taking a snapshot is the one way that workerd offers to force a collection.
-  await ask(1, "HeapProfiler.takeHeapSnapshot");
-  const { usedSize, backingStorageSize } = await ask(2, "Runtime.getHeapUsage");
-  inspector.close();
-  await once(inspector, "close");
+  await inspector.ask("HeapProfiler.takeHeapSnapshot");
+  const { usedSize, backingStorageSize } = await inspector.ask("Runtime.getHeapUsage");
   return (usedSize + backingStorageSize) / MiB;
 }
 
-function write({ env }, url, body, path = "/aza/v1/transactions") {
+function write({ env }, { url }, body, path = "/aza/v1/transactions") {
   return send(url, path, {
     body,
     headers: { authorization: `Bearer ${env.BACKEND_KEY}`, "idempotency-key": randomUUID() },
   });
 }
 
-async function medianMs(rounds, request, status) {
+async function medianMs({ rounds }, request, status) {
   const times = [];
   for (let round = 0; round < rounds; round++) {
     const startedAt = performance.now();
@@ -45,17 +38,17 @@ async function medianMs(rounds, request, status) {
 }
 
 /** Sends so many calls at once to a provider that holds its answers, and sees what memory they take meanwhile. */
-async function hold(peers, url, miniflare, count, body) {
-  for (let i = 0; i < 200; i++) await write(peers, url, sized({}));
-  const before = await isolateMiB(miniflare);
+async function hold(peers, gateway, count, body) {
+  const measure = () => Promise.all(ISOLATES.map((name) => isolateMiB(gateway, name)));
+  const before = await measure();
   const gate = Promise.withResolvers();
   Object.assign(peers, { calls: 0, gate: gate.promise });
   const codes = [];
   const answers = Array.from({ length: count }, async () =>
-    codes.push((await write(peers, url, body)).code ?? "sent"),
+    codes.push((await write(peers, gateway, body)).code ?? "sent"),
   );
   await until(() => peers.calls + codes.length === count, "every call to be held or refused");
-  const growth = `${((await isolateMiB(miniflare)) - before).toFixed(1)} MiB`;
+  const growth = (await measure()).map((size, i) => `${Math.max(size - before[i], 0).toFixed(1)} MiB`);
   const refused = codes.filter((code) => code === "rate_limited").length;
   gate.resolve();
   peers.gate = undefined;
@@ -64,30 +57,44 @@ async function hold(peers, url, miniflare, count, body) {
   return { growth, refused };
 }
 
-export async function measureBodies(peers, rounds) {
-  const rows = [];
-  for (const [name, size] of Object.entries(SIZES)) {
-    const body = Buffer.from(sized({}, size));
-    await withGateway(peers, { inspectorPort: 0 }, async (url, miniflare) => {
-      const { growth } = await hold(peers, url, miniflare, 1, body);
-      rows.push([`One of ${name}`, await medianMs(rounds, () => write(peers, url, body), 200), growth]);
-    });
-  }
-  await withGateway(peers, { inspectorPort: 0 }, async (url, miniflare) => {
-    const { growth, refused } = await hold(peers, url, miniflare, 30, Buffer.from(sized({}, 10 * MiB)));
-    rows.push([`30 of 10 MiB at once: ${refused} refused`, "", growth]);
+async function startWarm(peers, options) {
+  const gateway = await startGateway(peers, { ...options, apart: true, inspectorPort: 0 });
+  for (let i = 0; i < 200; i++) await write(peers, gateway, sized({}));
+  return gateway;
+}
 
-    const over = Buffer.alloc(10 * MiB + 1, " ");
-    const nested = "[".repeat(64 * KiB);
-    rows.push(
-      ["Refused: over 10 MiB, declared", await medianMs(rounds, () => write(peers, url, over), 413), ""],
-      ["Refused: over 10 MiB, chunked", await medianMs(rounds, () => write(peers, url, [over]), 413), ""],
-      [
-        "Refused: nested 65,536 deep",
-        await medianMs(rounds, () => write(peers, url, nested, "/falcon/order/create"), 400),
-        "",
-      ],
-    );
-  });
-  printTable("Large bodies", ["Keyed write", "Time", "Isolate memory held in flight"], rows);
+export async function bodies(peers, plan) {
+  const rows = [];
+  for (const [name, size, options] of [
+    ...Object.entries(SIZES),
+    ["10 MiB, with storage.key", 10 * MiB, { sealed: true }],
+    [`10 MiB, at ${RELEASE}`, 10 * MiB, { released: true }],
+  ]) {
+    const body = Buffer.from(sized({}, size));
+    await using gateway = await startWarm(peers, options);
+    const { growth } = await hold(peers, gateway, 1, body);
+    rows.push([name, await medianMs(plan, () => write(peers, gateway, body), 200), ...growth]);
+  }
+
+  await using gateway = await startWarm(peers);
+  const { growth, refused } = await hold(peers, gateway, 30, Buffer.from(sized({}, 10 * MiB)));
+  rows.push([`30 of 10 MiB at once: ${refused} refused`, "", ...growth]);
+  const over = Buffer.alloc(10 * MiB + 1, " ");
+  for (const [name, status, ...request] of [
+    ["over 10 MiB, declared", 413, over],
+    ["over 10 MiB, chunked", 413, [over]],
+    ["nested 65,536 deep", 400, "[".repeat(64 * KiB), "/falcon/order/create"],
+  ]) {
+    rows.push([
+      `Refused: ${name}`,
+      await medianMs(plan, () => write(peers, gateway, ...request), status),
+      "",
+      "",
+    ]);
+  }
+  printTable(
+    "Large bodies (aim: 10 MiB holds 22 MiB at most, and none in an object)",
+    ["Keyed write", "Time", "Held by the Worker", "Held by objects"],
+    rows,
+  );
 }

@@ -1,10 +1,19 @@
+// Each contender runs in a workerd of its own, until its `await using` ends.
+import { execFileSync } from "node:child_process";
+import { mkdirSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { bundleGateway, startWorkerd } from "../../src/sandbox/workerd.ts";
+import { bundleGateway, startWorkerd, stateBindings } from "../../src/sandbox/workerd.ts";
 import { code, configSource } from "../support/gateway.ts";
 
 export const fileOf = (path) => fileURLToPath(new URL(path, import.meta.url));
 
-function gatewayConfig(env, retrySeconds) {
+/** The first release. */
+export const RELEASE = "f150c51";
+
+export const OWNER = { "gateway-owner": "shopper:user-1" };
+
+/** With `budget`, the account `bounded` spends from it and keeps owners, and `falcon` still does neither. */
+function gatewayConfig(env, { retrySeconds, sealed, budget }) {
   const credentials = { apiKey: { env: "FALCON_KEY" }, secret: { env: "FALCON_SECRET" } };
   const anything = { caller: "backend", route: "* /*" };
   const ownOrders = {
@@ -15,6 +24,13 @@ function gatewayConfig(env, retrySeconds) {
     ),
     when: code('({ claims, body }) => body.merchantRecognitionId.startsWith(claims.sub + ":")'),
   };
+  const bounded = {
+    caller: "backend",
+    route: "POST /order/create",
+    spends: { orders: 1 },
+    creates: { order: "orderId" },
+  };
+  const falcon = { provider: "falconpay", baseUrl: env.PROVIDER, credentials };
   return configSource({
     callers: {
       backend: { apiKey: { env: "BACKEND_KEY" } },
@@ -22,38 +38,73 @@ function gatewayConfig(env, retrySeconds) {
       shopper: { jwt: { issuer: "bench", audience: "pay", jwksUrl: env.JWKS_URL } },
     },
     admin: { callers: ["ops"] },
+    storage: sealed && { key: { env: "STORAGE_KEY" } },
+    budgets: budget && { orders: { per: "caller", seconds: 86_400, max: budget } },
     accounts: {
-      falcon: { provider: "falconpay", baseUrl: env.PROVIDER, credentials, allow: [anything, ownOrders] },
+      falcon: { ...falcon, allow: [anything, ownOrders] },
+      bounded: budget && { ...falcon, allow: [bounded] },
       aza: { provider: "aza", baseUrl: env.PROVIDER, credentials, allow: [anything] },
       stripe: {
         provider: "stripe",
         baseUrl: env.PROVIDER,
         credentials: { apiKey: { env: "FALCON_KEY" }, webhookSecret: { env: "STRIPE_WEBHOOK_SECRET" } },
-        webhooks: { deliverTo: { url: env.APP, secret: { env: "DELIVERY_SECRET" } }, retrySeconds },
+        webhooks: {
+          deliverTo: { url: env.APP, secret: { env: "DELIVERY_SECRET" } },
+          retrySeconds,
+          // The meter moves the gateway's clock ahead of the sender's.
+          toleranceSeconds: 86_400,
+        },
       },
     },
   });
 }
 
-/** Runs `work` with a Worker in a workerd of its own. Its log is written as shipped, and then thrown away. */
-async function withWorker(options, work) {
+/** Unpacks the release's source from git, below this project so that it finds the same packages. */
+function releasedWorker() {
+  const folder = fileOf(`../../test-results/${RELEASE}`);
+  mkdirSync(folder, { recursive: true });
+  const input = execFileSync("git", ["archive", RELEASE, "src"], {
+    cwd: fileOf("../.."),
+    maxBuffer: 2 ** 26,
+  });
+  execFileSync("tar", ["-x", "-C", folder], { input });
+  return `${folder}/src/worker.ts`;
+}
+
+/** Its log is written as shipped, and then thrown away. */
+async function start(options) {
   const { url, miniflare } = await startWorkerd({ ...options, onLog() {} });
-  try {
-    return await work(url, miniflare);
-  } finally {
-    await miniflare.dispose();
-  }
+  return { url, miniflare, script: options.script, [Symbol.asyncDispose]: () => miniflare.dispose() };
 }
 
-/** The production bundle, unless `entry` names another. */
-export async function withGateway({ env }, { entry, retrySeconds, ...options }, work) {
-  const script = await bundleGateway({ config: gatewayConfig(env, retrySeconds), entry, minify: true });
-  return withWorker({ script, env, ...options }, work);
+/**
+ * The production bundle: today's, or the `released` one. `metered` wraps it in `metered.ts`, and `apart` runs its
+ * objects in an isolate of their own, named `objects`.
+ */
+export async function startGateway({ env }, options = {}) {
+  const { released, metered, apart, minify = true, persist, inspectorPort } = options;
+  const worker = released ? releasedWorker() : fileOf("../../src/worker.ts");
+  const meterIt = {
+    name: "worker",
+    setup: (build) => build.onResolve({ filter: /^\.\.\/\.\.\/src\/worker\.ts$/ }, () => ({ path: worker })),
+  };
+  const script = await bundleGateway({
+    config: gatewayConfig(env, options),
+    entry: metered ? fileOf("metered.ts") : worker,
+    plugins: [meterIt],
+    minify,
+  });
+  const isolates = apart && {
+    worker: stateBindings("objects"),
+    otherWorkers: [{ name: "objects", modules: true, script, bindings: env, ...stateBindings() }],
+  };
+  return start({ script, env, persist, inspectorPort, ...isolates });
 }
 
-export async function withBaseline({ env }, contender, work) {
+/** `contender` is a file in `baselines/`, and may end in `+duties`. */
+export async function startBaseline({ env }, contender) {
   const [name, DUTIES = ""] = contender.split("+");
   const script = await bundleGateway({ config: "", entry: fileOf(`baselines/${name}.ts`), minify: true });
   const durableObjects = /as Store\b/.test(script) ? { STORE: { className: "Store", useSQLite: true } } : {};
-  return withWorker({ script, env: { ...env, DUTIES }, worker: { durableObjects } }, work);
+  return start({ script, env: { ...env, DUTIES }, worker: { durableObjects } });
 }

@@ -1,175 +1,155 @@
+// Stores are filled in the first release's format, so today's gateway migrates and indexes them by itself.
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempDisposableSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { send } from "../support/http.ts";
-import { fileOf, withGateway } from "./contenders.ts";
-import { interleave, printTable, until } from "./load.ts";
-import { sized } from "./peers.ts";
-import { stripeEvent, webhooks, writes } from "./work.ts";
+import { startGateway } from "./contenders.ts";
+import { count, interleave, printTable } from "./load.ts";
+import { INBOXES, LEDGERS, meterOf, sum } from "./meter.ts";
+import { asAdmin, keyedWrite, referenceOf, sendOne, stripeEvent, webhooks, writes } from "./work.ts";
 
-const SIZES = [10_000, 100_000];
-const TABLES = [
-  { binding: "LEDGER", account: "falcon", shards: 16, table: "calls" },
-  { binding: "INBOX", account: "stripe", shards: 4, table: "events" },
-];
+const SEEDS = 320;
+const ROWS_PER_STATEMENT = 25_000;
+const UUID_LENGTH = 36;
 
-async function backDoor(url, command) {
-  return (await send(url, "/__test", { body: JSON.stringify(command) })).json();
-}
+/** In SQL, where `i` counts the copies: a new key, as long as a UUID and as scattered, and a new digest. */
+const KEY = "printf('%08x%028x', (i * 2654435761 + serial % 16) % 4294967296, i * 16 + serial % 16)";
+const DIGEST = "lower(hex(randomblob(16)))";
+const COPY = {
+  serial: "serial - 16 * i",
+  id: "substr(id, 1, length(id) - 26) || printf('%014x%012x', serial - 16 * i, i)",
+  key: DIGEST,
+  facts: `replace(facts, facts ->> 'idempotencyKey', ${KEY})`,
+  body: `replace(body, substr(body ->> '$.data.id', -${UUID_LENGTH}), ${KEY})`,
+};
 
-async function askShards(url, { binding, account, shards }, method, ...values) {
-  const names = Array.from({ length: shards }, (_, shard) => `${account}/${shard}`);
-  return (await backDoor(url, { binding, names, method, values })).results.flat();
-}
-
-const onShards = (url, where, query) => askShards(url, where, "sql", query);
-
-/** From real traffic, since the copies that `fill` makes leave pages half empty. */
-async function bytesPerRecord(peers, url, where, work) {
-  const amount = 3200;
-  const total = async () => (await askShards(url, where, "bytes")).reduce((sum, size) => sum + size);
-  const before = await total();
-  await work(peers, { url, amount })();
-  return Math.round(((await total()) - before) / amount);
-}
-
-/** Fills each shard with copies of a record that real traffic left there, under older serials and random keys. */
-async function fill(peers, url, size) {
-  await writes(peers, { url, amount: 320 })();
-  await webhooks(peers, { url, amount: 320 })();
-  await until(
-    async () =>
-      (await onShards(url, TABLES[1], "SELECT id FROM events WHERE state = 'pending'")).length === 0,
-    "the inbox",
-  );
-  for (const where of TABLES) {
-    const { table, shards } = where;
-    const columns = new Set(
-      (await onShards(url, where, `SELECT name FROM pragma_table_info('${table}')`)).map(({ name }) => name),
-    );
-    const digest = "lower(hex(randomblob(16)))";
-    const fresh = {
-      serial: "serial - 16 * i",
-      key: digest,
-      id: "substr(id, 1, length(id) - 26) || printf('%014x%012x', serial - 16 * i, i)",
-    };
-    const counter = `WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ${size / shards})`;
-    const copy = [...columns].map((name) => fresh[name] ?? name);
-    await onShards(
-      url,
-      where,
-      `${counter} INSERT INTO ${table} SELECT ${copy} FROM n, (SELECT * FROM ${table} ORDER BY serial LIMIT 1)`,
-    );
-    if (table === "events") await onShards(url, where, `${counter} INSERT INTO seen SELECT ${digest} FROM n`);
-    const counts = await onShards(url, where, `SELECT count(*) AS count FROM ${table}`);
-    assert.equal(
-      counts.reduce((sum, { count }) => sum + count, 0),
-      size + 320,
-    );
-  }
-}
-
-/** What one request of each kind costs, on average over requests sent one at a time. */
-async function meter(peers, url) {
-  const { BACKEND_KEY, OPS_KEY } = peers.env;
-  const readings = async () => ({
-    ...(await send(url, "/__meter")).json(),
-    ...(await backDoor(url, {})).counts,
-  });
-  const keys = Array.from({ length: 100 }, () => randomUUID());
-  const write = (i) =>
-    send(url, "/falcon/order/create", {
-      body: sized({}),
-      headers: { authorization: `Bearer ${BACKEND_KEY}`, "idempotency-key": keys[i] },
-    });
-  const list = (path) => () => send(url, path, { headers: { authorization: `Bearer ${OPS_KEY}` } });
-  const kinds = {
-    "Keyed write": write,
-    "Its first repeat": write,
-    async "Event, delivered"() {
-      const { path, ...event } = stripeEvent(peers);
-      peers.deliveries = [];
-      const answer = await send(url, path, event);
-      await until(() => peers.deliveries.length > 0, "a delivery");
-      return answer;
-    },
-    "List of calls": list("/falcon/_gateway/admin/calls"),
-    "List of unknown calls": list("/falcon/_gateway/admin/calls?state=unknown"),
-    "List of events": list("/stripe/_gateway/admin/events"),
-    "List of failed events": list("/stripe/_gateway/admin/events?state=failed"),
-  };
-
-  const costs = {};
-  for (const [kind, request] of Object.entries(kinds)) {
-    const before = await readings();
-    for (const i of keys.keys()) assert.equal((await request(i)).status, 200);
-    const after = await readings();
-    const each = (...names) => names.reduce((sum, name) => sum + after[name] - before[name], 0) / keys.length;
-    costs[kind] = {
-      requests: each("LEDGER", "INBOX", "NONCES", "alarmsRung"),
-      read: each("rowsRead"),
-      written: each("rowsWritten", "alarmsSet"),
-      kv: `${each("kvGet")}, ${each("kvPut")}`,
-    };
-  }
-  return costs;
-}
-
-export async function measureGrowth(peers, rounds) {
-  const folders = SIZES.map(() => mkdtempSync(join(tmpdir(), "countersign-bench-")));
-  try {
-    const costs = [];
-    for (const [i, persist] of folders.entries()) {
-      await withGateway(peers, { persist, entry: fileOf("metered.ts") }, async (url) => {
-        await fill(peers, url, SIZES[i]);
-        costs.push(await meter(peers, url));
-      });
+/** Copies a record that real traffic left in each shard, under older serials and with keys and orders of their own. */
+async function fill(peers, persist, size) {
+  await using gateway = await startGateway(peers, { persist, released: true, metered: true });
+  const meter = meterOf(gateway);
+  for (const work of [writes, webhooks]) await work(peers, { url: gateway.url, amount: SEEDS })();
+  await meter.idle();
+  for (const [table, objects] of Object.entries({ calls: LEDGERS, events: INBOXES })) {
+    const columns = await meter.sql(objects.slice(0, 1), `SELECT name FROM pragma_table_info('${table}')`);
+    const copy = columns.map(({ name }) => COPY[name] ?? name);
+    for (const object of objects) {
+      const [{ seed }] = await meter.sql([object], `SELECT min(serial) AS seed FROM ${table}`);
+      for (let last = size / objects.length; last > 0; last -= ROWS_PER_STATEMENT) {
+        const first = Math.max(last - ROWS_PER_STATEMENT, 0) + 1;
+        const counter = `WITH RECURSIVE n(i) AS (SELECT ${last} UNION ALL SELECT i - 1 FROM n WHERE i > ${first})`;
+        const original = `(SELECT * FROM ${table} WHERE serial = ${seed} LIMIT 1)`;
+        await meter.sql([object], `${counter} INSERT INTO ${table} SELECT ${copy} FROM n, ${original}`);
+        if (table === "events")
+          await meter.sql([object], `${counter} INSERT INTO seen SELECT ${DIGEST} FROM n`);
+      }
     }
-    printTable(
-      "Cost of one request, with 100,000 calls and 100,000 events stored",
-      [
-        "Request",
-        "Object requests and alarms",
-        "Rows written",
-        "KV reads, writes",
-        "Rows read",
-        "Rows read with 10,000",
-      ],
-      Object.entries(costs[1]).map(([kind, { requests, written, kv, read }]) => [
-        kind,
-        requests,
-        written,
-        kv,
-        read,
-        costs[0][kind].read,
-      ]),
-    );
-    await withGateway(peers, { entry: fileOf("metered.ts") }, async (url) => {
-      const call = await bytesPerRecord(peers, url, TABLES[0], writes);
-      const event = await bytesPerRecord(peers, url, TABLES[1], webhooks);
-      console.log(`\nBytes stored, with indexes: ${call} for a call, ${event} for an event`);
-    });
-
-    const rows = [];
-    await withGateway(peers, { persist: folders[0] }, (small) =>
-      withGateway(peers, { persist: folders[1] }, async (large) => {
-        for (const [name, work] of Object.entries({ "Keyed write": writes, "Stripe webhook": webhooks })) {
-          const { first, second, ratio } = await interleave(
-            rounds,
-            ...[large, small].map((url) => work(peers, { url, amount: 800 })),
-          );
-          rows.push([name, `${Math.round(second.rate)}/s`, `${Math.round(first.rate)}/s`, ratio()]);
-        }
-      }),
-    );
-    printTable(
-      "Throughput by records stored at the start",
-      ["Work", "10,000", "100,000", "Ratio (range)"],
-      rows,
-    );
-  } finally {
-    for (const folder of folders) rmSync(folder, { recursive: true, force: true });
+    const counts = await meter.sql(objects, `SELECT count(*) AS n FROM ${table}`);
+    assert.equal(sum(counts.map(({ n }) => n)), size + SEEDS);
   }
+}
+
+/** Sends writes and webhooks, one at a time, from the first request until the objects have nothing left to do. */
+async function migrate(peers, { url }, meter) {
+  const startedAt = performance.now();
+  let longest = 0;
+  for (let sent = 0, quietSince = 0, rows = 0; sent < quietSince + 200; sent++) {
+    for (const request of [keyedWrite, stripeEvent]) {
+      const sentAt = performance.now();
+      await sendOne(url, request(peers));
+      longest = Math.max(longest, performance.now() - sentAt);
+    }
+    const { rowsWritten } = await meter.command("read");
+    // Far more than a payment writes.
+    if (rowsWritten > rows + 300) quietSince = sent;
+    rows = rowsWritten;
+    assert.ok(performance.now() < startedAt + 900_000, "gave up waiting for the migration");
+  }
+  await meter.idle(900);
+  return [`${count(longest)} ms`, `${count((performance.now() - startedAt) / 1000)} s`];
+}
+
+/** What one request of each kind uses, on average over requests sent one at a time. */
+async function usages(peers, { url }, meter, times) {
+  const keys = Array.from({ length: times }, () => randomUUID());
+  const admin = (account, path) => () => asAdmin(peers, `/${account}/_gateway/admin${path}`);
+  const search = (account, kind) => (key) => admin(account, `/${kind}?reference=${referenceOf(key)}`)();
+  const kinds = {
+    "Keyed write": (key) => keyedWrite(peers, key),
+    "Its first repeat": (key) => keyedWrite(peers, key),
+    "Event, delivered": (key) => stripeEvent(peers, key),
+    "List of calls": admin("falcon", "/calls"),
+    "List of events": admin("stripe", "/events"),
+    "Search of calls": search("falcon", "calls"),
+    "Search of events": (key) => admin("stripe", `/events?reference=pi_${key}`)(),
+    "An account's stats": admin("falcon", "/stats"),
+    "The console's overview, 3 accounts": () => asAdmin(peers, "/_gateway/console"),
+  };
+  const found = {};
+  for (const [kind, request] of Object.entries(kinds)) {
+    found[kind] = await meter.usage(times, async () => {
+      for (const key of keys) {
+        const answer = await sendOne(url, request(key));
+        if (kind.startsWith("Search")) assert.equal(answer.json().items.length, 1, kind);
+        await meter.idle();
+      }
+    });
+  }
+  return found;
+}
+
+/** The first copy in shard 0, which only the migration can have indexed. */
+async function assertOldRecordsAreFound(peers, { url }) {
+  const key = `${(2654435761).toString(16)}${"10".padStart(28, "0")}`;
+  for (const path of [
+    `falcon/_gateway/admin/calls?idempotencyKey=${key}`,
+    `stripe/_gateway/admin/events?reference=pi_${key}`,
+  ]) {
+    assert.equal((await sendOne(url, asAdmin(peers, `/${path}`))).json().items.length, 1, path);
+  }
+}
+
+export async function growth(peers, plan) {
+  await using stack = new AsyncDisposableStack();
+  const stores = [];
+  for (const size of [100_000, 1_000_000].map((size) => plan.scaled(size / 160) * 160)) {
+    const persist = stack.use(mkdtempDisposableSync(join(tmpdir(), "countersign-bench-"))).path;
+    await fill(peers, persist, size);
+    await using gateway = await startGateway(peers, { persist, metered: true });
+    const meter = meterOf(gateway);
+    const migration = await migrate(peers, gateway, meter);
+    await assertOldRecordsAreFound(peers, gateway);
+    stores.push({ name: count(size), persist, migration, used: await usages(peers, gateway, meter, 20) });
+  }
+  const [small, large] = stores;
+  printTable(
+    "Migrating a released store under traffic (aim: no request over 1,000 ms)",
+    ["Calls, and as many events", "Longest request", "Until all is indexed"],
+    stores.map(({ name, migration }) => [name, ...migration]),
+  );
+  printTable(
+    `What one request uses, with ${large.name} calls and as many events stored`,
+    ["Request", "Object requests and alarms", "KV reads, writes", "Rows read", `With ${small.name}`],
+    Object.entries(large.used).map(([kind, { requests, alarmsRung, kvGet, kvPut, rowsRead }]) => [
+      kind,
+      count(requests + alarmsRung),
+      `${count(kvGet)}, ${count(kvPut)}`,
+      count(rowsRead),
+      count(small.used[kind].rowsRead),
+    ]),
+  );
+
+  const urls = [];
+  for (const { persist } of stores) urls.push(stack.use(await startGateway(peers, { persist })).url);
+  const rows = [];
+  for (const [name, work] of Object.entries({ "Keyed write": writes, "Stripe webhook": webhooks })) {
+    const [few, many] = urls.map((url) => work(peers, { url, amount: plan.scaled(640) }));
+    const { figure, ratio } = await interleave(plan, { few, many });
+    rows.push([name, `${figure("few")}/s`, `${figure("many")}/s`, ratio("many", "few")]);
+  }
+  printTable(
+    "Throughput by records stored (aim: 0.95)",
+    ["Work", small.name, large.name, "Ratio (range)"],
+    rows,
+  );
 }

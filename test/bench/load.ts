@@ -15,8 +15,8 @@ export async function until(condition, what, seconds = 180) {
   }
 }
 
-/** Sends `amount` requests made by `next`, and throws unless each is answered 200 with exactly `expected`. */
-export async function fire(url, amount, next, expected) {
+/** Sends `amount` requests made by `next`, and throws unless each is answered 200 with a body that `isRight`. */
+export async function fire(url, amount, next, isRight) {
   const latencies = [];
   const wrong = [];
   const startedAt = performance.now();
@@ -32,7 +32,7 @@ export async function fire(url, amount, next, expected) {
       {
         setupRequest: (request) => ({ ...request, method: "POST", ...next() }),
         onResponse(status, body) {
-          if (status !== 200 || body !== expected) wrong.push(`${status} ${body.slice(0, 200)}`);
+          if (status !== 200 || !isRight(body)) wrong.push(`${status} ${body.slice(0, 200)}`);
         },
       },
     ],
@@ -51,29 +51,30 @@ export async function fire(url, amount, next, expected) {
   };
 }
 
-/** V8 is still compiling after the first few thousand requests, and that falls on the side with more code. */
-export const WARM_UP_ROUNDS = 5;
-
-/** Warms both up, then runs them in turn, swapping who goes first. Gives the median of each figure and of each ratio. */
-export async function interleave(rounds, first, second) {
-  const sides = [first, second].map((run) => ({ run, results: [] }));
-  for (let round = -WARM_UP_ROUNDS; round < rounds; round++) {
-    for (const { run, results } of round % 2 ? sides.toReversed() : sides) {
-      const result = await run();
-      if (round >= 0) results.push(result);
+/**
+ * Warms every side up, then runs them in turn, in an order that reverses each round. Many short rounds leave less room
+ * for the machine's drift than a few long ones. Gives the medians of a side's figures, and of two sides' ratios.
+ */
+export async function interleave({ rounds, warmUp }, sides) {
+  const names = Object.keys(sides);
+  const results = Object.fromEntries(names.map((name) => [name, []]));
+  for (let round = -warmUp; round < rounds; round++) {
+    for (const name of round % 2 ? names.toReversed() : names) {
+      const result = await sides[name]();
+      if (round >= 0) results[name].push(result);
     }
   }
-  const [a, b] = sides.map(({ results }) => results);
-  const medians = (results) =>
-    Object.fromEntries(
-      Object.keys(results[0]).map((name) => [name, median(results.map((result) => result[name]))]),
-    );
-  function ratio(figure = "rate") {
-    const ratios = a.map((result, i) => result[figure] / b[i][figure]);
-    return `${median(ratios).toFixed(2)} (${Math.min(...ratios).toFixed(2)} to ${Math.max(...ratios).toFixed(2)})`;
-  }
-  return { first: medians(a), second: medians(b), ratio };
+  return {
+    figure: (name, figure = "rate") => Math.round(median(results[name].map((result) => result[figure]))),
+    ratio(first, second, figure = "rate") {
+      const ratios = results[first].map((result, i) => result[figure] / results[second][i][figure]);
+      return `${median(ratios).toFixed(2)} (${Math.min(...ratios).toFixed(2)} to ${Math.max(...ratios).toFixed(2)})`;
+    },
+  };
 }
+
+/** A count as the tables give it. */
+export const count = (value) => value.toLocaleString("en", { maximumFractionDigits: 1 });
 
 export function printTable(title, head, rows) {
   const cells = [head, ...rows].map((row) => row.map(String));
