@@ -37,6 +37,23 @@ export function readJson(text: Bytes | string): SignedBody | undefined {
   }
 }
 
+/**
+ * The text at each dotted path, under the same names.
+ *
+ * @example
+ * textsAt(refund, { id: "id", amount: "amount.value" }); // { id: "re_1", amount: "5.00" }
+ */
+export function textsAt<Name extends string>(
+  json: SignedBody | undefined,
+  paths: { readonly [Key in Name]?: string },
+): { [Key in Name]: string | undefined } {
+  const texts = Object.entries<string | undefined>(paths).map(([name, path]) => [
+    name,
+    path && json?.text(...path.split(".")),
+  ]);
+  return Object.fromEntries(texts);
+}
+
 /** A request that is signed and sent like any call. `path` may end in a query, and `body` is JSON text. */
 export interface ProviderRequest {
   readonly method: string;

@@ -1,9 +1,12 @@
 /** One vocabulary for every provider's events. */
 import type { SignedBody } from "./messages.ts";
 
+export const OBJECTS = ["payment", "refund", "payout", "dispute", "subscription"] as const;
+export const STATUSES = ["pending", "authorized", "succeeded", "failed", "canceled", "reversed"] as const;
+
 export interface Summary {
-  readonly object: "payment" | "refund" | "payout" | "dispute" | "subscription";
-  readonly status?: "pending" | "authorized" | "succeeded" | "failed" | "canceled" | "reversed";
+  readonly object: (typeof OBJECTS)[number];
+  readonly status?: (typeof STATUSES)[number];
   /** The provider's id of the object. */
   readonly id?: string;
   /** The merchant's own. */
@@ -37,4 +40,12 @@ export interface SummaryFacts {
   /** The decimals in `minorAmount`, where the provider departs from ISO 4217. */
   readonly decimals?: number | undefined;
   readonly currency?: string | undefined;
+}
+
+/** The provider's own words for each status. */
+export type StatusTable = { readonly [Status in (typeof STATUSES)[number]]?: readonly string[] };
+
+/** A word that the table does not list has no status. */
+export function statusOf(word: string | undefined, table: StatusTable | undefined): Summary["status"] {
+  return STATUSES.find((status) => word !== undefined && table?.[status]?.includes(word));
 }
