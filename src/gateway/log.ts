@@ -28,7 +28,8 @@ export function log(line: LogLine): void {
 export function describeError(error: unknown): string {
   if (!(error instanceof Error)) return "a value was thrown";
   const frames = error.stack?.replace(error.message, "") ?? "";
-  return `${error.name} ${/^\s+(at .*)$/m.exec(frames)?.[1] ?? ""}`.trim();
+  // The first frame with a line number: a built-in function, such as JSON.parse, has none.
+  return `${error.name} ${/^\s+(at .*:\d+\)?)$/m.exec(frames)?.[1] ?? ""}`.trim();
 }
 
 /** For an adapter's error that the request outlives. `member` names the function that threw it. */

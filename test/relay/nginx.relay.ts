@@ -7,7 +7,7 @@ import { join } from "node:path";
 import { createServer } from "node:tls";
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { PROVIDER_NAMES, serve } from "../../src/sandbox/simulator/index.ts";
-import { newCertificate, startNameServer, startRelay } from "./nginx.ts";
+import { freePort, NAMELESS, newCertificate, startNameServer, startRelay } from "./nginx.ts";
 
 const MiB = 1024 * 1024;
 const PROVIDER_HOST = "api.provider.localhost";
@@ -41,13 +41,19 @@ beforeAll(async () => {
   process.env.NODE_EXTRA_CA_CERTS = certificate.certFile;
   const { startWorld } = await import("../support/gateway.ts");
   const adjust = async ({ config: { accounts }, env, sim }) => {
-    const listed = [...PROVIDER_NAMES.map((name) => sim[name]), verbatim];
-    const hosts = [...listed, servers.plain, servers.misnamed, servers.untrusted].map(hostOf);
+    const closed = { baseUrl: `https://127.0.0.1:${await freePort()}` };
+    const listed = [...PROVIDER_NAMES.map((name) => sim[name]), verbatim, closed];
+    const hosts = [...[...listed, servers.plain, servers.misnamed, servers.untrusted].map(hostOf), NAMELESS];
     settings = { folder, token, hosts, resolver: names.address, certificate, trusted };
     relay = await startRelay(settings);
     Object.assign(env, { RELAY_TOKEN: token, WRONG_TOKEN: token.toLowerCase() });
     const egress = { relay: `https://localhost:${relay.port}`, token: { env: "RELAY_TOKEN" } };
-    for (const [name, server] of Object.entries({ ...servers, verbatim })) {
+    for (const [name, server] of Object.entries({
+      ...servers,
+      verbatim,
+      closed,
+      nameless: { baseUrl: `https://${NAMELESS}` },
+    })) {
       accounts[name] = { ...accounts.aza, baseUrl: server.baseUrl };
     }
     for (const account of Object.values(accounts)) {
@@ -182,10 +188,15 @@ describe("the relay refuses", () => {
   test.each(["untrusted", "misnamed"])(
     "to send anything to a provider whose certificate is %s",
     async (name) => {
-      expect(await world.call(name, payout())).toMatchObject({ status: 502, code: "outcome_unknown" });
+      expect(await world.call(name, payout())).toMatchObject({ status: 502, code: "provider_unavailable" });
       expect(servers[name].received).toEqual([]);
     },
   );
+});
+
+test.each(["closed", "nameless"])("a provider that is %s leaves the key free", async (account) => {
+  expect(await world.call(account, payout())).toMatchObject({ status: 502, code: "provider_unavailable" });
+  expect((await world.admin(account, "/calls")).json().items).toEqual([]);
 });
 
 describe("once the provider has the call", () => {
@@ -210,6 +221,7 @@ describe("once the provider has the call", () => {
   test.each([
     [401, { "gateway-relay-error": "token" }],
     [200, { "x-accel-redirect": "/_gateway/refused" }],
+    [502, { "gateway-relay-error": "unreached" }],
     [400, {}],
     [404, {}],
   ])("its %i with %j is passed on, and is no refusal", async (status, headers) => {
@@ -241,7 +253,7 @@ test("the relay's log tells a call that never reached the provider from one that
   for (const server of [servers.plain, servers.untrusted]) {
     await direct("/", { headers: { "gateway-relay-host": hostOf(server) } });
   }
-  const failure = (server) => `"${hostOf(server)}","status":502,"refused":"","connect":"`;
-  await expect.poll(relay.logs).toContain(`${failure(servers.untrusted)}-"`);
-  await expect.poll(relay.logs).toMatch(new RegExp(`${failure(servers.plain)}\\d`));
+  const failure = (server, refused) => `"${hostOf(server)}","status":502,"refused":"${refused}"`;
+  await expect.poll(relay.logs).toContain(failure(servers.untrusted, "unreached"));
+  await expect.poll(relay.logs).toContain(failure(servers.plain, ""));
 });

@@ -18,14 +18,17 @@ export function newCertificate(folder, name, subjects) {
   return { keyFile, certFile, key: readFileSync(keyFile), cert: readFileSync(certFile) };
 }
 
-/** Answers every name with 127.0.0.1, and twice, so that nginx would have a second address to retry on. */
+export const NAMELESS = "nameless.localhost";
+
+/** Answers every name but `NAMELESS` with 127.0.0.1, and twice, so that nginx would have a second address to retry on. */
 export async function startNameServer() {
   const socket = createSocket("udp4");
   const record = Buffer.from("c00c000100010000003c00047f000001", "hex");
   socket.on("message", (query, { port, address }) => {
-    const header = Buffer.from("81800001000200000000", "hex");
+    const isKnown = !query.includes("nameless");
+    const header = Buffer.from(isKnown ? "81800001000200000000" : "81830001000000000000", "hex");
     socket.send(
-      Buffer.concat([query.subarray(0, 2), header, query.subarray(12), record, record]),
+      Buffer.concat([query.subarray(0, 2), header, query.subarray(12), ...(isKnown ? [record, record] : [])]),
       port,
       address,
     );
@@ -34,7 +37,7 @@ export async function startNameServer() {
   return { address: `127.0.0.1:${socket.address().port}`, close: () => socket.close() };
 }
 
-async function freePort() {
+export async function freePort() {
   const server = createServer();
   await once(server.listen(0, "127.0.0.1"), "listening");
   const { port } = server.address();

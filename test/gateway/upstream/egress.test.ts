@@ -123,6 +123,48 @@ test("a caller cannot choose the relay's host, and never sees its token", async 
   expect(answer.text + world.gateway.output.join()).not.toContain(token);
 });
 
+describe("a write through a relay", () => {
+  const always = { times: Number.POSITIVE_INFINITY };
+  const page = (status) => ({ at: "before", do: "reply", status, headers: { "cf-error-type": `${status}` } });
+  const payout = (key) => ({ ...world.sim.aza.sample(key), key });
+  const isCall = ({ headers }) => headers["gateway-relay-token"] !== undefined;
+
+  test.each([
+    ["Cloudflare cannot connect to the relay", page(521)],
+    ["Cloudflare cannot find the relay", page(530)],
+    ["a firewall stands before the relay", page(403)],
+    [
+      "the relay cannot connect to the provider",
+      { at: "before", do: "reply", status: 502, headers: { "gateway-relay-error": "unreached" } },
+    ],
+  ])("has its key freed when %s", async (key, fault) => {
+    relay.fail(fault, always);
+    expect(await world.call("aza-relay", payout(key))).toMatchObject({ code: "provider_unavailable" });
+    relay.reset();
+    expect((await world.call("aza-relay", payout(key))).status).toBeLessThan(300);
+    expect(ways("aza")).toEqual(["relay"]);
+  });
+
+  test("stays in doubt when the relay is up, and only passed on Cloudflare's page", async () => {
+    relay.fail(page(521), { when: isCall });
+    expect((await world.call("aza-relay", payout("passed-on"))).code).toBe("outcome_unknown");
+  });
+
+  test.each([
+    ["522", page(522)],
+    ["break", { at: "before", do: "cut" }],
+  ])("stays in doubt after a %s, and later ones are not sent until the relay answers", async (key, fault) => {
+    await world.call("aza-relay", { path: "/v1/senders" });
+    relay.reset();
+    relay.fail(fault, always);
+    expect((await world.call("aza-relay", payout(key))).code).toBe("outcome_unknown");
+    expect((await world.call("aza-relay", payout(`${key}-next`))).code).toBe("provider_unavailable");
+    expect(relay.received.filter(isCall)).toHaveLength(1);
+    relay.reset();
+    expect((await world.call("aza-relay", payout(`${key}-next`))).status).toBeLessThan(300);
+  });
+});
+
 test("the relay's refusal means nothing from a provider that is reached without one", async () => {
   world.sim.aza.fail({ at: "before", do: "reply", status: 401, headers: { "gateway-relay-error": "token" } });
   expect(await world.call("aza-tunnel", world.sim.aza.sample("own"))).toMatchObject({

@@ -1,3 +1,4 @@
+import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from "node:zlib";
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { startWorld } from "../../support/gateway.ts";
 
@@ -191,6 +192,35 @@ describe("what the caller gets", () => {
     expect(sim.aza.received).toHaveLength(1);
   });
 
+  test.each([
+    ["deflate", deflateSync],
+    ["Deflate", deflateRawSync],
+    ["br", brotliCompressSync],
+    ["x-gzip", gzipSync],
+    ["deflate, gzip", (text) => gzipSync(deflateSync(text))],
+    ["utf-8", Buffer.from],
+  ])(
+    "a readable, masked body when the provider's was %s, first time and replayed",
+    async (coding, compress) => {
+      const body = compress(`{"amount":510.50,"key":"${sim.aza.credentials.secret}"}`);
+      replyWith(sim.aza, { body, headers: { "content-encoding": coding } });
+      const call = { ...sim.aza.sample("coded"), key: `coded-${coding.replace(/\W/g, "")}` };
+      for (const answer of [await world.call("aza", call), await world.call("aza", call)]) {
+        expect(answer.text).toBe('{"amount":510.50,"key":"[masked]"}');
+        expect(answer.headers["content-encoding"]).toBeUndefined();
+      }
+    },
+  );
+
+  test.each([
+    ["deflate", Buffer.from("not deflated"), "provider_unavailable"],
+    ["compress", Buffer.from("unknown here"), "provider_unavailable"],
+    ["deflate", deflateSync(Buffer.alloc(11 * 2 ** 20)), "too_large"],
+  ])("no %s body that cannot be inflated, or is too large once it is (%#)", async (coding, body, code) => {
+    replyWith(sim.aza, { body, headers: { "content-encoding": coding } });
+    expect((await world.call("aza", read)).code).toBe(code);
+  });
+
   test("an empty reply, and the answer to a HEAD", async () => {
     replyWith(sim.aza, { status: 204, body: "" });
     expect(await world.call("aza", { ...read, method: "DELETE" })).toMatchObject({ status: 204, text: "" });
@@ -267,6 +297,30 @@ describe("when the provider fails", () => {
       }
     },
   );
+
+  test.each(["PUT", "DELETE"])(
+    "a keyed %s with no body reaches a server that refuses chunks",
+    async (method) => {
+      const isChunked = ({ headers }) => "transfer-encoding" in headers;
+      sim.aza.fail({ at: "before", do: "reply", status: 411 }, { when: isChunked });
+      sim.aza.fail(
+        { at: "before", do: "reply", status: 200, body: "{}" },
+        { when: (got) => !isChunked(got) },
+      );
+      const call = { ...read, method, key: `unchunked-${method}` };
+      expect([(await world.call("aza", call)).status, (await world.call("aza", call)).status]).toEqual([
+        200, 200,
+      ]);
+      expect(sim.aza.received.map(isChunked)).toEqual([true, false]);
+    },
+  );
+
+  test.each([403, 521, 522])("Cloudflare's own %i page is no answer of the provider's", async (status) => {
+    const headers = { "cf-error-type": "1000" };
+    sim.aza.fail({ at: "after", do: "reply", status, headers, body: "<html>" }, { times: 2 });
+    expect((await world.call("aza", read)).code).toBe("provider_unavailable");
+    expect((await world.call("aza", sim.aza.sample(`page-${status}`))).code).toBe("outcome_unknown");
+  });
 
   test("a read gets a 5xx as it is, and a write without a key only a 500", async () => {
     const write = { ...sim.aza.sample("keyless"), key: undefined };

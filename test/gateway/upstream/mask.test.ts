@@ -38,6 +38,32 @@ test("a short secret is masked in quotes, and left alone in amounts and ids", ()
   );
 });
 
+test.each([
+  '{"amount":123456789}',
+  '{"amount":12345678,"parts":[12345678,12345678],"rate":0.12345678}',
+  '{"amount": 12345678, "id":"order_12345678","card":"4212345678","total":"12345678.50"}',
+])("a chance match of a secret of digits changes nothing in %s", (text) => {
+  expect(mask(text, "12345678")).toBe(text);
+});
+
+test.each([
+  ["12345678", '{"error":"bad key: 12345678."}'],
+  ["12345678", '{"key":"12345678"}'],
+  ["passphrase", "login=me%20passphrase&x"],
+  ["passphrase", '"signed me\\npassphrase"'],
+  ["sk_test_4eC39Hq", "signed:POSTsk_test_4eC39Hq1700000000"],
+])("an echo of %s is masked in %s", (secret, text) => {
+  expect(mask(text, secret)).toBe(text.replace(secret, "[masked]"));
+});
+
+test("a guessable webhook secret is masked only where the reply calls it a secret", () => {
+  const masked = (text, secret) => Buffer.from(maskBytes(Buffer.from(text), [secret], [secret])).toString();
+  expect(masked('{"receipt":"12345678","note":"no. 12345678","secret": "12345678"}', "12345678")).toBe(
+    '{"receipt":"12345678","note":"no. 12345678","secret": "[masked]"}',
+  );
+  expect(masked('{"note":"whsec_4eC39HqLyjWDarjt"}', "whsec_4eC39HqLyjWDarjt")).toBe('{"note":"[masked]"}');
+});
+
 test("bytes that are not UTF-8 survive around a mask", () => {
   const korean = Buffer.from([0xb0, 0xe1, 0xc1, 0xa6]);
   const masked = maskBytes(Buffer.concat([korean, Buffer.from("top-secret-value")]), ["top-secret-value"]);

@@ -52,6 +52,14 @@ test.each(PROVIDER_NAMES)("%s takes a trailing slash, with no redirect", async (
   expect(delivered).toHaveLength(1);
 });
 
+test.each(["GET", "HEAD"])("a %s that checks the URL gets 200, unless its token is wrong", async (method) => {
+  const path = world.webhookPath("ipay");
+  const before = (await world.gateway.counts()).INBOX;
+  expect(await world.gateway.send(path, { method })).toMatchObject({ status: 200, text: "" });
+  expect((await world.gateway.send(`${path}0`, { method })).status).toBe(401);
+  expect((await world.gateway.counts()).INBOX).toBe(before);
+});
+
 test("only a POST to an account with webhooks is a webhook", async () => {
   expect((await world.gateway.send(world.webhookPath("ipay"), { method: "PUT" })).code).toBe("not_found");
   expect((await world.post("silent", world.webhook("ipay"))).code).toBe("not_found");
