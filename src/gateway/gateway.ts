@@ -4,6 +4,7 @@ import { loadConfig } from "./config/load.ts";
 import type { Env } from "./config/secrets.ts";
 import { serve } from "./serve.ts";
 import { Nonces } from "./store/nonces/nonces.ts";
+import { announceExceeded } from "./webhooks/budget-exceeded.ts";
 import { Inbox } from "./webhooks/inbox/inbox.ts";
 
 type ObjectClass = new (state: DurableObjectState, env: Env) => DurableObject<Env>;
@@ -43,7 +44,11 @@ export function createGateway(input: object): Gateway {
         super(state, env, config);
       }
     },
-    Nonces,
+    Nonces: class extends Nonces {
+      constructor(state: DurableObjectState, env: Env) {
+        super(state, env, config, announceExceeded);
+      }
+    },
     Internal: class extends WorkerEntrypoint<Env, { caller?: unknown }> {
       override fetch(request: Request): Promise<Response> {
         return serve({

@@ -8,6 +8,11 @@ export interface Identity {
   readonly claims: Claims;
 }
 
+/** `<realm>:<sub>`, for a caller that has a subject. A realm has no colon, so no two users share one. */
+export function userOf({ caller, claims }: Identity): string | undefined {
+  return claims.sub && `${caller.realm}:${claims.sub}`;
+}
+
 /** The sender learns only that its credential failed; the log has the reason. */
 export function unauthenticated(reason: string): Problem {
   return new Problem("unauthenticated", "The key or token was not accepted.", { reason });

@@ -10,8 +10,11 @@ import { type Identity, unauthenticated } from "./identity.ts";
 import { keysAt } from "./jwks.ts";
 
 /** The tolerance allows for an issuer's clock that runs ahead. `exp` is checked again without it. */
-const CHECKS = { clockTolerance: 5, requiredClaims: ["exp"] };
-const WITH_PUBLIC_KEY = { ...CHECKS, algorithms: ["RS256", "ES256", "EdDSA", "Ed25519"] };
+const CHECKS = { clockTolerance: 60, requiredClaims: ["exp"] };
+const WITH_PUBLIC_KEY = {
+  ...CHECKS,
+  algorithms: "RS256 RS384 RS512 PS256 PS384 PS512 ES256 ES384 ES512 EdDSA Ed25519".split(" "),
+};
 const WITH_SECRET = { ...CHECKS, algorithms: ["HS256"] };
 
 /** An `exp` past this was minted from `Date.now()`, and the token would never expire. */
@@ -31,7 +34,7 @@ function callerOf(claims: JWTPayload, callers: readonly Caller[]): Caller & { jw
     (caller): caller is Caller & { jwt: Jwt } => caller.jwt !== undefined && caller.jwt.issuer === claims.iss,
   );
   if (byIssuer.length === 0) throw unauthenticated("the token's iss is no caller's issuer");
-  const byAudience = byIssuer.filter(({ jwt }) => has(claims.aud, jwt.audience));
+  const byAudience = byIssuer.filter(({ jwt }) => has(claims[jwt.audienceClaim], jwt.audience));
   if (byAudience.length === 0) throw unauthenticated("the token's aud is wrong or missing");
   const [caller, another] = byAudience.filter(({ jwt }) =>
     Object.entries(jwt.claims).every(([name, value]) => has(claims[name], value)),

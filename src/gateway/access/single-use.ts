@@ -1,8 +1,8 @@
+import type { Config } from "../config/load.ts";
 import type { Env } from "../config/secrets.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { Problem } from "../http/problem.ts";
 import { EdgeCopy, type Settled } from "../store/edge-copy.ts";
-import { RETENTION_MS } from "../store/expiry.ts";
 import { nonces } from "../store/nonces/stub.ts";
 import type { Spending } from "../store/nonces/tokens-table.ts";
 import { digestOf } from "../store/shards.ts";
@@ -14,16 +14,34 @@ export interface TokenUse {
   /** The same only for repeats of one keyed call. */
   readonly use: string;
   readonly expiresAt: number;
+  /** How long its use may be repeated. Absent from what an older Worker sends during a deploy. */
+  readonly repeatMs?: number;
 }
 
+const DAY_MS = 24 * 60 * 60_000;
+
 /** Covers a request that was authenticated just before `exp` and whose body came slowly. */
-const GRACE_MS = 24 * 60 * 60_000;
+const GRACE_MS = DAY_MS;
 
 const copy = new EdgeCopy<Spending & Settled>({ name: "token", weigh: () => 400 });
 
-/** Once the ledger has forgotten a call, repeating it would pay again, so by then even that use is over. */
-function allows(spending: Spending, tokenUse: TokenUse): boolean {
-  return spending.use === tokenUse.use && Date.now() < spending.spentAt + RETENTION_MS - GRACE_MS;
+/** Once the ledger has forgotten a call, repeating it would pay again, so a token's use ends well before. */
+export function repeatWindowMs({ accounts }: Config): number {
+  const days = Math.min(...Array.from(accounts.values(), (account) => account.retentionDays));
+  return Math.max(days - 1, days / 2) * DAY_MS;
+}
+
+export function isRepeat(spending: Spending, { use, repeatMs = DAY_MS / 2 }: TokenUse): boolean {
+  return spending.use === use && Date.now() < spending.spentAt + repeatMs;
+}
+
+export function findSpending(env: Env, token: string): Promise<Spending | undefined> {
+  return nonces.ask(env, "tokens", nonces.of(token), (shard) => shard.spending(token));
+}
+
+/** Gives what the token was spent on, which is another use if one came first. */
+export function recordSpending(env: Env, { token, use, expiresAt }: TokenUse): Promise<Spending> {
+  return nonces.ask(env, "tokens", nonces.of(token), (shard) => shard.spend(token, use, expiresAt));
 }
 
 function tokenSpent(): Problem {
@@ -39,28 +57,21 @@ export async function checkTokenUse(
   if (!caller.jwt?.singleUse) return undefined;
   const token = await digestOf([caller.jwt.issuer, claims.jti]);
   // Capped at what a Date can hold, since an alarm is set for it.
-  const tokenUse = { token, use, expiresAt: Math.min(Math.ceil(Number(claims.exp) * 1000) + GRACE_MS, 4e12) };
+  const expiresAt = Math.min(Math.ceil(Number(claims.exp) * 1000) + GRACE_MS, 4e12);
+  const tokenUse = { token, use, expiresAt, repeatMs: repeatWindowMs(exchange.config) };
 
   let spending: Spending | undefined = await copy.recall(exchange, token);
   if (!spending) {
-    spending = await nonces.ask(exchange.env, "tokens", nonces.of(token), (shard) => shard.spending(token));
+    spending = await findSpending(exchange.env, token);
     if (spending)
-      copy.keep(
-        exchange,
-        token,
-        { use: spending.use, spentAt: spending.spentAt, expiresAt: tokenUse.expiresAt },
-        true,
-      );
+      copy.keep(exchange, token, { use: spending.use, spentAt: spending.spentAt, expiresAt }, true);
   }
-  if (spending && !allows(spending, tokenUse)) throw tokenSpent();
+  if (spending && !isRepeat(spending, tokenUse)) throw tokenSpent();
   return tokenUse;
 }
 
 /** The last step before a call is claimed and sent, so that a refused call spends nothing. */
 export async function spendToken(env: Env, tokenUse: TokenUse): Promise<void> {
-  const { token, use, expiresAt } = tokenUse;
-  const spending = await nonces.ask(env, "tokens", nonces.of(token), (shard) =>
-    shard.spend(token, use, expiresAt),
-  );
-  if (Date.now() >= expiresAt || !allows(spending, tokenUse)) throw tokenSpent();
+  const spending = await recordSpending(env, tokenUse);
+  if (Date.now() >= tokenUse.expiresAt || !isRepeat(spending, tokenUse)) throw tokenSpent();
 }

@@ -44,7 +44,15 @@ export async function handleCall(exchange: Exchange, { account, path }: Destinat
       headers: forwardedHeaders(account, request.headers),
       body,
     };
-    const rule = await firstPassing(matches, identity, call);
+    const { config, env } = exchange;
+    const { rule } = await firstPassing(matches, {
+      config,
+      env,
+      account,
+      identity,
+      call,
+      headers: request.headers,
+    });
     line.route = rule.route.pattern;
 
     const admitted = { account, identity, rule, call };

@@ -1,7 +1,6 @@
 import * as v from "valibot";
 import type { Provider } from "../../providers/kit/provider.ts";
 import type { Deduplication, Write } from "../../providers/kit/writes.ts";
-import { type Caller, findCaller } from "./callers.ts";
 import type { Secret } from "./define.ts";
 import type { Faults } from "./faults.ts";
 import * as field from "./fields.ts";
@@ -77,20 +76,12 @@ function checkWebhooks({ provider, webhooks }: ParsedAccount, path: string, faul
     faults.parse(`${path}.deliverTo.url`, field.secureUrl, webhooks.deliverTo.url);
 }
 
-export function loadAccount(
-  name: string,
-  parsed: ParsedAccount,
-  callers: readonly Caller[],
-  faults: Faults,
-): Account {
+export function loadAccount(name: string, parsed: ParsedAccount, faults: Faults): Account {
   const path = `accounts.${name}`;
   const { allow, ...rest } = parsed;
   const { provider } = parsed;
 
   checkWebhooks(parsed, `${path}.webhooks`, faults);
-  for (const [i, rule] of allow.entries()) {
-    for (const caller of rule.caller) findCaller(callers, caller, `${path}.allow[${i}].caller`, faults);
-  }
   for (const [i, header] of parsed.forwardHeaders.entries()) {
     if (NEVER_FORWARDED.test(header) || header === provider.keyHeader?.toLowerCase()) {
       faults.add(`${path}.forwardHeaders[${i}]`, `${header} is never forwarded`);

@@ -3,9 +3,12 @@ import type { ParsedCaller } from "./schema.ts";
 
 export interface Caller extends ParsedCaller {
   readonly name: string;
+  /** Callers with one realm share their users. */
+  readonly realm: string;
 }
 
 export type Jwt = NonNullable<Caller["jwt"]>;
+export type Turnstile = NonNullable<Caller["turnstile"]>;
 
 /** Why one request could be either caller, if it could. */
 function overlap(a: Caller, b: Caller): string | undefined {
@@ -21,7 +24,11 @@ function overlap(a: Caller, b: Caller): string | undefined {
 }
 
 export function loadCallers(parsed: Record<string, ParsedCaller>, faults: Faults): Caller[] {
-  const callers = Object.entries(parsed).map(([name, caller]) => ({ name, ...caller }));
+  const callers = Object.entries(parsed).map(([name, caller]) => ({
+    name,
+    ...caller,
+    realm: caller.realm ?? name,
+  }));
   for (const [i, caller] of callers.entries()) {
     const path = `callers.${caller.name}`;
     if ([caller.apiKey, caller.jwt, caller.binding, caller.public].filter(Boolean).length !== 1) {
@@ -30,6 +37,9 @@ export function loadCallers(parsed: Record<string, ParsedCaller>, faults: Faults
     if (caller.jwt && !caller.jwt.jwksUrl === !caller.jwt.secret) {
       faults.add(`${path}.jwt`, "expected either jwksUrl or secret");
     }
+    if (parsed[caller.name]?.realm && !caller.jwt)
+      faults.add(`${path}.realm`, "is only for a caller with jwt");
+    if (caller.turnstile && !caller.public) faults.add(`${path}.turnstile`, "is only for a public caller");
     for (const earlier of callers.slice(0, i)) {
       const why = overlap(earlier, caller);
       if (why) faults.add(path, `one token could match both this and callers.${earlier.name}: ${why}`);

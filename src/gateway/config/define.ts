@@ -24,11 +24,23 @@ export interface Claims {
 type JwtConfig = {
   readonly issuer: string;
   readonly audience: string;
+  /** The claim that holds the audience. Default: `aud`. Amazon Cognito's access tokens have `client_id`. */
+  readonly audienceClaim?: string;
   /** Values that the token must have. */
   readonly claims?: Readonly<Record<string, string | number | boolean>>;
   /** Each token's `jti` buys one call. */
   readonly singleUse?: boolean;
 } & ({ readonly jwksUrl: string } | { readonly secret: Rotating });
+
+interface TurnstileConfig {
+  readonly secret: Secret;
+  /** The sites whose widgets count. Default: any that the secret's widget allows. */
+  readonly hostnames?: readonly string[];
+  /** The widget's `action`. */
+  readonly action?: string;
+  /** In place of Cloudflare's, for tests. */
+  readonly verifyUrl?: string;
+}
 
 type CallerConfig = {
   /** The web origins that may read this caller's answers. */
@@ -36,10 +48,24 @@ type CallerConfig = {
   readonly rateLimit?: { readonly binding: string };
 } & (
   | { readonly apiKey: Rotating }
-  | { readonly jwt: JwtConfig }
+  | {
+      readonly jwt: JwtConfig;
+      /** Callers with one realm share their users. Default: the caller's name. */
+      readonly realm?: string;
+    }
   | { readonly binding: true }
-  | { readonly public: true }
+  | { readonly public: true; readonly turnstile?: TurnstileConfig }
 );
+
+/** Zero or more. A string is a decimal, such as `"12.50"`. */
+type Amount = number | bigint | string;
+
+/** In no span of `seconds` does one holder spend more than `max`. */
+interface BudgetConfig {
+  readonly per: "subject" | "caller" | "address";
+  readonly seconds: number;
+  readonly max: Amount;
+}
 
 interface WebhooksConfig {
   readonly deliverTo: { readonly url: Url; readonly secret: Rotating; readonly binding?: string };
@@ -93,13 +119,26 @@ interface AccountConfig<Choice extends ProviderChoice> {
   readonly retentionDays?: number;
 }
 
-/** What a rule's `when` is given. */
+declare global {
+  namespace Cloudflare {
+    /** `wrangler types` adds the Worker's bindings to it. */
+    interface Env {}
+  }
+}
+
+/** What a rule's `when` and `spends` are given. */
 export interface RuleInput<Body = unknown, Query = unknown> {
   readonly claims: Claims;
   readonly params: Readonly<Record<string, string>>;
   readonly query: Query;
   readonly body: Body;
+  /** The Worker's variables and bindings. */
+  readonly env: Cloudflare.Env & Readonly<Record<string, unknown>>;
 }
+
+type RuleFunction<Body, Query, Result> = (
+  input: RuleInput<Output<Body>, Output<Query>>,
+) => Result | Promise<Result>;
 
 interface RuleConfig<Body, Query> {
   readonly caller: string | readonly string[];
@@ -107,7 +146,13 @@ interface RuleConfig<Body, Query> {
   readonly route: string;
   readonly body?: Body & StandardSchemaV1;
   readonly query?: StandardSchemaV1;
-  readonly when?: (input: RuleInput<Output<Body>, Output<Query>>) => boolean | Promise<boolean>;
+  readonly when?: RuleFunction<Body, Query, boolean>;
+  /** For each kind of object that the call makes, the dotted path to its id in the reply. */
+  readonly creates?: Readonly<Record<string, string>>;
+  /** For each kind of object that the caller must own, the dotted path to its id in the call. */
+  readonly owns?: Readonly<Record<string, `${"params" | "query" | "body"}.${string}`>>;
+  /** What the call takes from each budget. A function that gives no amount refuses the call. */
+  readonly spends?: Readonly<Record<string, Amount | RuleFunction<Body, Query, Amount | null | undefined>>>;
   /** Fields removed, at any depth, from the reply. */
   readonly hide?: readonly string[];
   readonly idempotency?: "optional";
@@ -127,6 +172,7 @@ type TupleHint = readonly [];
 interface Config<Choices extends Record<string, ProviderChoice>, Bodies, Queries> {
   readonly callers: Readonly<Record<string, CallerConfig>>;
   readonly admin?: { readonly callers: readonly string[]; readonly showBodies?: boolean };
+  readonly budgets?: Readonly<Record<string, BudgetConfig>>;
   /** Encrypts every stored body. Of a list, the first key seals and any opens. */
   readonly storage?: { readonly key: Rotating };
   /** Where to post `{ "text": "..." }` when something needs a person. */
@@ -137,7 +183,7 @@ interface Config<Choices extends Record<string, ProviderChoice>, Bodies, Queries
 }
 
 /**
- * Gives a configuration its types: each provider's credential names, and `when` from its rule's schemas.
+ * Gives a configuration its types: each provider's credential names, and `when` and `spends` from their rule's schemas.
  *
  * @example
  * export default defineConfig({

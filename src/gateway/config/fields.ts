@@ -1,6 +1,7 @@
 /** The kinds of value that a configuration holds. No message repeats a value, which might be a secret. */
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import * as v from "valibot";
+import { decimalOf } from "../../encoding/decimal.ts";
 import { isLoopback, parseRange } from "../http/address.ts";
 import { ROUTE_SYNTAX } from "./route.ts";
 
@@ -92,6 +93,14 @@ export const headerName = v.pipe(
   v.toLowerCase(),
 );
 export const addressRange = text("an IP address or a CIDR range", (text) => parseRange(text) !== undefined);
+export const dottedPath = text('a dotted path, such as "id" or "order.id"', (path) =>
+  /^[^.\s[\]]+(\.[^.\s[\]]+)*$/.test(path),
+);
+export const amount = v.pipe(
+  v.unknown(),
+  v.transform(decimalOf),
+  v.string("expected a number, bigint or decimal string, zero or more"),
+);
 export const standardSchema = v.custom<StandardSchemaV1>(
   (schema) => typeof (schema as StandardSchemaV1 | undefined)?.["~standard"]?.validate === "function",
   "expected a Standard Schema (zod, valibot, arktype)",
@@ -99,6 +108,19 @@ export const standardSchema = v.custom<StandardSchemaV1>(
 
 export function func<Signature>() {
   return v.custom<Signature>((value) => typeof value === "function", "expected a function");
+}
+
+/** An object with at least one entry, whose keys are names of the user's choosing. */
+export function named<const Item extends v.GenericSchema>(
+  item: Item,
+  example: string,
+): v.GenericSchema<unknown, Record<string, v.InferOutput<Item>>> {
+  const message = `expected an object such as ${example}`;
+  return v.pipe(
+    v.custom((input) => !Array.isArray(input), message),
+    v.record(name, item, message),
+    v.minEntries(1, message),
+  );
 }
 
 /** A URL, or the variable that holds one. */

@@ -2,7 +2,8 @@ import { type Account, loadAccount } from "./accounts.ts";
 import { type Caller, checkAdmins, loadCallers } from "./callers.ts";
 import type { Secret } from "./define.ts";
 import { Faults } from "./faults.ts";
-import { configSchema } from "./schema.ts";
+import { checkRules } from "./rules.ts";
+import { type Budget, configSchema } from "./schema.ts";
 
 /** A checked configuration, arranged for the lookups that requests make. */
 export interface Config {
@@ -11,6 +12,7 @@ export interface Config {
   readonly admins: readonly string[] | undefined;
   /** Admins may read what the app was sent. */
   readonly showBodies: boolean;
+  readonly budgets: ReadonlyMap<string, Budget>;
   /** The first seals, and any opens. Empty without `storage`. */
   readonly storageKeys: readonly Secret[];
   readonly alertUrl: Secret | undefined;
@@ -42,9 +44,11 @@ export function loadConfig(input: unknown): Config {
 
   const callers = loadCallers(parsed.callers, faults);
   checkAdmins(parsed.admin?.callers ?? [], callers, faults);
-  const accounts = Object.entries(parsed.accounts).map(([name, account]) =>
-    loadAccount(name, account, callers, faults),
-  );
+  const budgets = new Map(Object.entries(parsed.budgets));
+  const accounts = Object.entries(parsed.accounts).map(([name, account]) => {
+    checkRules(account.allow, `accounts.${name}`, callers, budgets, faults);
+    return loadAccount(name, account, faults);
+  });
   const hosts = byHost(accounts, faults);
   if (faults.any) throw faults.error();
 
@@ -52,6 +56,7 @@ export function loadConfig(input: unknown): Config {
     callers,
     admins: parsed.admin?.callers,
     showBodies: parsed.admin?.showBodies ?? false,
+    budgets,
     storageKeys: parsed.storage?.key ?? [],
     alertUrl: parsed.alerts?.url,
     accounts: new Map(accounts.map((account) => [account.name, account])),

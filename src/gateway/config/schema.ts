@@ -1,4 +1,4 @@
-/** The shape of a configuration. What depends on other keys is checked in `callers.ts` and `accounts.ts`. */
+/** The shape of a configuration. What depends on other keys is checked in `callers.ts`, `accounts.ts` and `rules.ts`. */
 import * as v from "valibot";
 import { providers } from "../../providers/index.ts";
 import type { Provider } from "../../providers/kit/provider.ts";
@@ -8,12 +8,15 @@ import { list, object, oneOrMore, secret, text } from "./fields.ts";
 
 const yes = v.literal(true, "expected true");
 
+export const TURNSTILE_URL = "https://challenges.cloudflare.com/turnstile/v0/siteverify";
+
 const caller = object({
   apiKey: v.optional(oneOrMore(secret)),
   jwt: v.optional(
     object({
       issuer: text("the token's iss"),
       audience: text("the token's aud"),
+      audienceClaim: v.optional(text("the name of a claim"), "aud"),
       jwksUrl: v.optional(field.secureUrl),
       secret: v.optional(oneOrMore(secret)),
       claims: v.optional(
@@ -31,14 +34,35 @@ const caller = object({
   public: v.optional(yes),
   origins: v.optional(list(field.origin), []),
   rateLimit: v.optional(object({ binding: field.bindingName })),
+  realm: v.optional(field.name),
+  turnstile: v.optional(
+    object({
+      secret,
+      hostnames: v.optional(oneOrMore(field.hostname)),
+      action: v.optional(text("the widget's action")),
+      verifyUrl: v.optional(field.secureUrl, TURNSTILE_URL),
+    }),
+  ),
 });
+
+const budget = object({
+  per: field.choice(["subject", "caller", "address"]),
+  seconds: field.number("seconds", 1, 400 * 86_400),
+  max: field.amount,
+});
+
+const ruleFunction = field.func<(input: RuleInput) => unknown>();
+const spend = v.lazy((input) => (typeof input === "function" ? ruleFunction : field.amount));
 
 const rule = object({
   caller: oneOrMore(text("a caller's name")),
   route: field.route,
   body: v.optional(field.standardSchema),
   query: v.optional(field.standardSchema),
-  when: v.optional(field.func<(input: RuleInput) => unknown>()),
+  when: v.optional(ruleFunction),
+  creates: v.optional(field.named(field.dottedPath, '{ payment: "id" }')),
+  owns: v.optional(field.named(field.dottedPath, '{ payment: "params.id" }')),
+  spends: v.optional(field.named(spend, "{ attempts: 1 }")),
   hide: v.optional(list(text("a field name")), []),
   idempotency: v.optional(field.choice(["optional"])),
 });
@@ -133,11 +157,13 @@ export const configSchema = object({
       showBodies: v.optional(v.boolean("expected true or false"), false),
     }),
   ),
+  budgets: v.optional(v.record(field.name, budget, "expected an object of budgets by name"), {}),
   storage: v.optional(object({ key: oneOrMore(secret) })),
   alerts: v.optional(object({ url: secret })),
   accounts: v.record(field.name, account, "expected an object of accounts by name"),
 });
 
+export type Budget = Readonly<v.InferOutput<typeof budget>>;
 export type ParsedCaller = v.InferOutput<typeof caller>;
 export type ParsedRule = v.InferOutput<typeof rule>;
 export type ParsedAccount = v.InferOutput<typeof account>;

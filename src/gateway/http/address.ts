@@ -34,6 +34,15 @@ export function senderAddress(headers: Headers): bigint | undefined {
   return parseAddress(headers.get("cf-connecting-ip") ?? "");
 }
 
+/** One IPv4 address, or one IPv6 /64: a subscriber can use any address in theirs. Senders with none share "unknown". */
+export function senderNetwork(headers: Headers): string {
+  const address = senderAddress(headers);
+  if (address === undefined) return "unknown";
+  if (address >> 32n === 0xffffn)
+    return [24n, 16n, 8n, 0n].map((bits) => (address >> bits) & 0xffn).join(".");
+  return `${[112n, 96n, 80n, 64n].map((bits) => ((address >> bits) & 0xffffn).toString(16)).join(":")}::/64`;
+}
+
 export function isLoopback(hostname: string): boolean {
   return /^((.+\.)?localhost|127(\.\d+){3}|\[::1\])$/.test(hostname);
 }

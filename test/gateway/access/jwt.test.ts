@@ -7,6 +7,8 @@ const SECOND = 1000;
 const MINUTE = 60 * SECOND;
 const OLD_SECRET = newSecret();
 
+const ALGORITHMS = ["RS256", "RS384", "RS512", "PS256", "ES256", "ES384", "ES512", "EdDSA", "Ed25519"];
+
 // The gateway keeps keys by URL, so each test of its cache takes an issuer of its own.
 const ISSUERS = Array.from({ length: 16 }, (_, i) => `issuer${i}`);
 const issuers = {};
@@ -41,6 +43,7 @@ beforeAll(async () => {
     clerk: jwtCaller({ audience: "staff", claims: { role: "clerk", verified: true } }),
     manager: jwtCaller({ audience: "staff", claims: { role: "manager" } }),
     weak: jwtCaller({ audience: "weak", secret: { env: "WEAK_SECRET" } }),
+    cognito: jwtCaller({ audience: "app-client", audienceClaim: "client_id" }),
     anyone: { public: true },
   };
   for (const name of ISSUERS) {
@@ -48,8 +51,7 @@ beforeAll(async () => {
   }
   const allow = [{ caller: Object.keys(callers), route: "* /*" }];
   world = await startAccess({ callers, allow, env: { OLD_SECRET, WEAK_SECRET: "short" } });
-  const algorithms = ["RS256", "ES256", "EdDSA", "Ed25519", "ES384"];
-  keys = Object.fromEntries(await Promise.all(algorithms.map(async (alg) => [alg, await newKey(alg)])));
+  keys = Object.fromEntries(await Promise.all(ALGORITHMS.map(async (alg) => [alg, await newKey(alg)])));
   main = newIssuer(...Object.values(keys));
 });
 afterEach(() => after(0));
@@ -66,15 +68,12 @@ async function expectRefused(token, reason) {
 }
 
 describe("a token", () => {
-  test.each(["RS256", "ES256", "EdDSA", "Ed25519"])(
-    "signed with %s passes, and goes no further",
-    async (alg) => {
-      const token = await main.mint(keys[alg]);
-      const answer = await get(token);
-      expect(answer).toMatchObject({ status: 200, sent: [{ url: "/orders" }] });
-      expect(JSON.stringify(answer.sent)).not.toContain(token);
-    },
-  );
+  test.each(ALGORITHMS)("signed with %s passes, and goes no further", async (alg) => {
+    const token = await main.mint(keys[alg]);
+    const answer = await get(token);
+    expect(answer).toMatchObject({ status: 200, sent: [{ url: "/orders" }] });
+    expect(JSON.stringify(answer.sent)).not.toContain(token);
+  });
 
   test("signed with either secret of a rotation passes, and with any other does not", async () => {
     expect((await get(await mint(world.secret))).status).toBe(200);
@@ -91,7 +90,8 @@ describe("a token", () => {
 
   test.each([
     ["one audience among several", () => ({ aud: ["userinfo", "pay"] })],
-    ["an issuer's clock slightly ahead", () => ({ nbf: now() + 3, iat: now() + 3 })],
+    ["an issuer's clock 10 s ahead", () => ({ nbf: now() + 10, iat: now() + 10 })],
+    ["client_id and no aud, for a caller that opts in", () => ({ aud: undefined, client_id: "app-client" })],
   ])("with %s passes", async (_, claims) => {
     expect((await get(await mint(world.secret, claims()))).status).toBe(200);
   });
@@ -104,6 +104,8 @@ describe("a token", () => {
     ["an nbf to come", { nbf: now() + 3600 }, /nbf/],
     ["another audience", { aud: "payroll" }, /aud/],
     ["no audience", { aud: undefined }, /aud/],
+    ["client_id and no aud, for a caller that does not opt in", { aud: undefined, client_id: "pay" }, /aud/],
+    ["an aud where its caller reads client_id", { aud: "app-client" }, /aud/],
     ["another issuer", { iss: ISSUER.slice(0, -1) }, /iss/],
     ["no subject", { sub: undefined }, /sub/],
     ["an empty subject", { sub: "" }, /sub/],
@@ -142,7 +144,6 @@ describe("a token", () => {
       mint(await exportSPKI(publicKey), { iss: main.iss }, { alg: "HS256", kid: jwk.kid }),
       /ALG/,
     );
-    await expectRefused(main.mint(keys.ES384), /ALG/);
     await expectRefused(keys.ES256.mint(), /ALG/);
     await expectRefused(mint(world.secret, {}, { alg: "HS512" }), /ALG/);
   });

@@ -102,14 +102,14 @@ test("no query reads more of a large shard than a page", async () => {
     /\b(FROM|INTO|UPDATE) (calls|announcements|clocks|tokens)\b/.test(query),
   );
   expect(queries.filter(({ rowsRead }) => rowsRead > 20)).toEqual([]);
-  // So that a query added to one of these files has to be run here too. Two of the tables expire.
+  // So that a query added to one of these files has to be run here too.
   const tables = [
     "calls/ledger/calls",
     "calls/ledger/announcements",
     "store/nonces/clocks",
     "store/nonces/tokens",
   ];
-  const sources = [...tables.map((name) => `${name}-table`), "store/expiry", "store/expiry"].map((name) =>
+  const sources = [...tables.map((name) => `${name}-table`), "store/expiry"].map((name) =>
     readFileSync(new URL(`../../../src/gateway/${name}.ts`, import.meta.url)),
   );
   expect(new Set(queries.map(({ query }) => query)).size).toBe(sources.join().match(/\.exec\b/g).length);

@@ -6,7 +6,7 @@ function isContainer(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null;
 }
 
-function own(container: unknown, key: PropertyKey): unknown {
+export function own(container: unknown, key: PropertyKey): unknown {
   return isContainer(container) && Object.hasOwn(container, key) ? container[String(key)] : undefined;
 }
 

@@ -1,26 +1,16 @@
-import type { Bytes } from "../../../encoding/bytes.ts";
-import { JsonError } from "../../../encoding/json-syntax.ts";
 import type { Account, Rule } from "../../config/accounts.ts";
-import type { Claims } from "../../config/define.ts";
-import type { Params } from "../../config/route.ts";
 import { Problem } from "../../http/problem.ts";
-import { describeError } from "../../log.ts";
+import type { Spend } from "../../store/nonces/budgets/spend.ts";
 import type { Identity } from "../identity.ts";
-import { conform } from "./conform.ts";
-import { parseBody } from "./parse-body.ts";
-import { parseForm } from "./parse-form.ts";
-import { refuseField } from "./refusal.ts";
+import { type Creates, createsOf, namedOwner } from "../ownership/ids.ts";
+import { checkRule, type Match, type RuleScope } from "./check.ts";
+import { spendsOf } from "./spends.ts";
 
-interface Match {
+/** The rule that lets a call through, with what the call spends and who will own what it makes. */
+export interface Passed {
   readonly rule: Rule;
-  readonly params: Params;
-}
-
-/** What the provider would get. */
-interface Content {
-  readonly search: string;
-  readonly headers: Readonly<Record<string, string>>;
-  readonly body: Bytes;
+  readonly spends: readonly Spend[];
+  readonly creates: Creates | undefined;
 }
 
 /** The caller's rules for this route, in order. Throws `forbidden` if there are none. */
@@ -41,49 +31,30 @@ export function matchRules(
   });
 }
 
-function checkBody({ body: schema }: Rule, { headers, body }: Content): unknown {
-  if (!schema) {
-    if (body.length > 0) throw refuseField(["body"], "is not allowed");
-    return undefined;
-  }
-  const { value, isText } = parseBody(headers["content-type"], body);
-  return conform(schema, value, "body", isText);
-}
-
-function checkQuery({ query: schema }: Rule, { search }: Content): unknown {
-  if (schema) return conform(schema, parseForm(search.slice(1), "query"), "query", true);
-  if (search) throw refuseField(["query"], "is not allowed");
-  return undefined;
-}
-
-function conditionRefused(reason: string): Problem {
-  return new Problem("forbidden", "The rule's condition refused this call.", { reason });
-}
-
-async function check({ rule, params }: Match, claims: Claims, content: Content): Promise<void> {
-  const query = await checkQuery(rule, content);
-  const body = await checkBody(rule, content);
-  if (rule.when && (await rule.when({ claims, params, query, body })) !== true) {
-    throw conditionRefused("`when` did not give true");
-  }
-}
-
-/** The first of the matching rules that passes. If none does, throws the first one's refusal. */
-export async function firstPassing(
-  matches: readonly Match[],
-  { claims }: Identity,
-  content: Content,
-): Promise<Rule> {
-  let refusal: unknown;
+/**
+ * The first of the matching rules that passes. If none does, throws the first one's refusal. An amount that
+ * cannot be spent, or an owner that cannot be looked up, ends the search: a later rule may allow more.
+ */
+export async function firstPassing(matches: readonly Match[], scope: RuleScope): Promise<Passed> {
+  const { account, identity, onRefusal } = scope;
+  const owner = namedOwner(scope.headers, identity, scope.config);
+  let first: Error | undefined;
   for (const match of matches) {
     const { rule } = match;
-    try {
-      if (rule.body || rule.query || rule.when) await check(match, claims, content);
-      return rule;
-    } catch (error) {
-      const isOurs = error instanceof Problem || error instanceof JsonError;
-      refusal ??= isOurs ? error : conditionRefused(`the rule threw ${describeError(error)}`);
+    const input =
+      owner && !rule.creates
+        ? new Problem("forbidden", "Gateway-Owner needs a rule with `creates`.")
+        : await checkRule(match, scope);
+    if (input instanceof Error) {
+      onRefusal?.(rule, input);
+      first ??= input;
+      continue;
     }
+    const spends = rule.spends ? await spendsOf(rule, input, scope) : [];
+    if (!(spends instanceof Error))
+      return { rule, spends, creates: createsOf(rule, account.name, identity, owner) };
+    onRefusal?.(rule, spends);
+    throw spends;
   }
-  throw refusal;
+  throw first;
 }

@@ -1,31 +1,38 @@
 import { DurableObject } from "cloudflare:workers";
+import type { Config } from "../../config/load.ts";
 import type { Env } from "../../config/secrets.ts";
-import { Alarm } from "../alarm.ts";
+import { JobRunner } from "../jobs.ts";
 import { migrate } from "../migrations.ts";
+import { type AnnounceExceeded, Budgets } from "./budgets/budgets.ts";
+import type { BudgetShard, Part } from "./budgets/spend.ts";
 import { ClocksTable } from "./clocks-table.ts";
+import { OwnersTable } from "./owners-table.ts";
+import { MIGRATIONS } from "./schema.ts";
 import { type Spending, TokensTable } from "./tokens-table.ts";
 
-const MIGRATIONS = [
-  `CREATE TABLE clocks (credential TEXT PRIMARY KEY, reserved INTEGER NOT NULL) WITHOUT ROWID;
-   CREATE TABLE tokens (
-     token TEXT PRIMARY KEY, use TEXT NOT NULL, spent_at INTEGER NOT NULL, expires_at INTEGER NOT NULL
-   ) WITHOUT ROWID;
-   CREATE INDEX tokens_by_expiry ON tokens (expires_at);`,
-];
-
-/** One shard of the values that may be used once: outbound millisecond nonces, and callers' single-use tokens. */
-export class Nonces extends DurableObject<Env> {
+/**
+ * One shard of the state that all accounts share. Its group says which it holds: `clocks` for outbound
+ * millisecond nonces, `tokens` for single-use tokens, `owners`, or `budgets-` and a kind of holder.
+ */
+export class Nonces extends DurableObject<Env> implements BudgetShard {
   readonly #clocks: ClocksTable;
   readonly #tokens: TokensTable;
-  readonly #alarm: Alarm;
+  readonly #owners: OwnersTable;
+  readonly #budgets: Budgets;
+  readonly #jobs: JobRunner;
 
-  constructor(ctx: DurableObjectState, env: Env) {
+  constructor(ctx: DurableObjectState, env: Env, config: Config, announce: AnnounceExceeded) {
     super(ctx, env);
-    migrate(ctx.storage, MIGRATIONS);
-    this.#clocks = new ClocksTable(ctx.storage.sql);
-    this.#tokens = new TokensTable(ctx.storage.sql);
-    this.#alarm = new Alarm(ctx.storage);
-    this.#alarm.setBy(this.#tokens.expiry.nextSweep());
+    const { storage } = ctx;
+    migrate(storage, MIGRATIONS);
+    this.#clocks = new ClocksTable(storage.sql);
+    this.#tokens = new TokensTable(storage.sql);
+    this.#owners = new OwnersTable(storage.sql);
+    this.#budgets = new Budgets(storage, env, config, announce, () => this.#jobs.schedule());
+    this.#jobs = new JobRunner(storage, {
+      queues: [this.#budgets],
+      chores: [this.#tokens, this.#budgets.windows],
+    });
   }
 
   nextMillisecond(credential: string): number | undefined {
@@ -42,13 +49,35 @@ export class Nonces extends DurableObject<Env> {
     if (earlier) return earlier;
     const spending = { use, spentAt: Date.now() };
     this.#tokens.insert(token, spending, expiresAt);
-    this.#alarm.setBy(this.#tokens.expiry.nextSweep());
+    this.#jobs.runBy(this.#tokens.dueAt());
     return spending;
   }
 
-  override alarm(): void {
-    this.#alarm.fired();
-    this.#tokens.expiry.sweep();
-    this.#alarm.setBy(this.#tokens.expiry.nextSweep());
+  ownerOf(object: string): string | undefined {
+    return this.#owners.find(object);
+  }
+
+  addOwner(object: string, owner: string): string {
+    return this.#owners.add(object, owner);
+  }
+
+  checkBudgets(id: string, part: Part) {
+    return this.#budgets.check(id, part);
+  }
+
+  spendBudgets(id: string, part: Part, others: readonly Part[]) {
+    return this.#budgets.spend(id, part, others);
+  }
+
+  giveBackBudgets(id: string, part: Part): void {
+    this.#budgets.giveBack(id, part);
+  }
+
+  exceededBudgets() {
+    return this.#budgets.windows.exceeded();
+  }
+
+  override alarm(): Promise<void> {
+    return this.#jobs.alarm();
   }
 }
