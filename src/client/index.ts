@@ -1,5 +1,7 @@
 /** A fetch wrapper for callers of the gateway. It runs in browsers, Workers and Node, and imports nothing. */
 
+export type { GatewayEvent } from "./events.ts";
+
 /** A key or token, or a function that is asked for one before each attempt. */
 type Token = string | (() => string | Promise<string>);
 
