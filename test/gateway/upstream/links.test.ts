@@ -1,28 +1,34 @@
 import { expect, test } from "vitest";
-import { linksThroughGateway } from "../../../src/gateway/upstream/links.ts";
+import { withGatewayLinks } from "../../../src/gateway/upstream/links.ts";
 
-const provider = {
-  pagingLinks: ["links.next", "links.previous"],
-  baseUrls: { production: "https://api.example" },
+const account = {
+  baseUrl: "https://proxy.example/p",
+  provider: {
+    pagingLinks: ["links.next", "links.previous"],
+    baseUrls: { production: "https://api.example" },
+  },
 };
 
-function rewritten(text) {
+async function rewritten(text, url = "https://pay.example/acme/x?from=2", path = "/x") {
   const reply = { status: 200, headers: [], body: Buffer.from(text) };
-  const { body } = linksThroughGateway(
-    { provider },
-    reply,
-    "https://proxy.example/p",
-    "https://pay.example/acme",
-  );
-  return Buffer.from(body).toString();
+  return Buffer.from((await withGatewayLinks(account, reply, {}, new URL(url), path)).body).toString();
 }
 
-test("links lead through the gateway, and the rest of the text stays", () => {
+test("links lead through the gateway, and the rest of the text stays", async () => {
   const page = (previous, next) =>
     `{"n":510.50, "links":{"previous":"${previous}","self":"https://api.example/x","next":"${next}"},"é":1}`;
-  expect(rewritten(page("https:\\/\\/api.example\\/x?to=1", "https://proxy.example/p/x?from=3&q=%2F"))).toBe(
-    page("https://pay.example/acme/x?to=1", "https://pay.example/acme/x?from=3&q=%2F"),
-  );
+  expect(
+    await rewritten(page("https:\\/\\/api.example\\/x?to=1", "https://proxy.example/p/x?from=3&q=%2F")),
+  ).toBe(page("https://pay.example/acme/x?to=1", "https://pay.example/acme/x?from=3&q=%2F"));
+});
+
+test.each([
+  ["https://acme.pay.example/x", "/x", "https://acme.pay.example/y"],
+  ["https://pay.example/acme", "/", "https://pay.example/acme/y"],
+  ["http://localhost:8787/acme/", "/", "http://localhost:8787/acme/y"],
+])("a caller of %s is led back the same way", async (url, path, next) => {
+  const text = await rewritten('{"links":{"next":"https://api.example/y"}}', url, path);
+  expect(JSON.parse(text).links).toEqual({ next });
 });
 
 test.each([
@@ -30,6 +36,6 @@ test.each([
   '{"links":{"next":"https://api.example.other.example/x"}}',
   "<html>",
   "",
-])("%j is left alone", (text) => {
-  expect(rewritten(text)).toBe(text);
+])("%j is left alone", async (text) => {
+  expect(await rewritten(text)).toBe(text);
 });
