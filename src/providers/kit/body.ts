@@ -25,3 +25,14 @@ export function withFields(body: Bytes, fields: Readonly<Record<string, string>>
   const comma = json.members().next().done ? "" : ",";
   return concat([body.subarray(0, inside), added.join() + comma, body.subarray(inside)]);
 }
+
+/** For a provider that reads its idempotency key from the body. The caller's own stays, since it may refer to it later. */
+export function withKeyField(body: Bytes, field: string, key: string): Bytes {
+  const own = body.length > 0 ? Json.parse(body).get(field) : undefined;
+  if (!own) return withFields(body, { [field]: JSON.stringify(key) });
+  // The provider might take null or "" for no key, and a resent call would then be executed twice.
+  if (own.kind !== "string" || !own.text()?.trim()) {
+    throw new Refusal(`The field "${field}" must be a string that is not empty, or be left out.`);
+  }
+  return body;
+}
