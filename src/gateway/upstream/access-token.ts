@@ -4,6 +4,7 @@ import type { AccountView } from "../../providers/kit/account.ts";
 import { readJson } from "../../providers/kit/messages.ts";
 import type { AccessToken } from "../../providers/kit/provider.ts";
 import type { Account } from "../config/accounts.ts";
+import { hiddenSteps, pathSegments } from "../config/route.ts";
 import { MiB } from "../http/memory.ts";
 import { Problem } from "../http/problem.ts";
 import { describeError } from "../log.ts";
@@ -62,7 +63,16 @@ async function fetchToken(scheme: AccessToken, request: HttpRequest, egress: Egr
   return readToken(scheme, reply.body);
 }
 
+/** A URL without what a lenient server would overlook. */
+function endpointOf(url: string): string {
+  const { origin, pathname } = new URL(url);
+  const steps = pathSegments(pathname).flatMap(hiddenSteps);
+  return [origin, ...steps.filter((step) => step && step !== ".")].join("/").toLowerCase();
+}
+
 interface TokenNeed {
+  /** The path of the call that needs the token. */
+  readonly path: string;
   readonly view: AccountView;
   readonly egress: Egress;
   readonly deadline: number;
@@ -73,6 +83,10 @@ interface TokenNeed {
 /** The account's token, fetched if need be. Throws `NoAccessToken` if there is none to be had. */
 export async function accessToken(account: Account, scheme: AccessToken, need: TokenNeed): Promise<string> {
   const { url, headers = {}, body = "" } = scheme.request(need.view);
+  // Its answer could be a token that the gateway has never seen, and so cannot mask.
+  if (endpointOf(need.view.baseUrl + need.path) === endpointOf(url)) {
+    throw new Problem("forbidden", "The gateway gets the provider's access tokens itself. Nothing was sent.");
+  }
   const askedWith = JSON.stringify([url, headers, body]);
   let kept = tokens.get(account);
   if (kept?.askedWith !== askedWith) {

@@ -17,8 +17,9 @@ const DIRECT: Egress = { secrets: [], exchange };
 const NEVER_CONNECTED = [521, 523, 525, 526, 530];
 const PING_MS = 3000;
 
-/** Relays whose last exchange broke. A failed fetch does not say how far it got, so these are pinged before a write. */
-const suspectRelays = new Set<string>();
+/** A failed fetch does not say how far it got. So a write follows a ping, unless the relay answered this recently. */
+const TRUSTED_MS = 30_000;
+const answeredAt = new Map<string, number>();
 
 /** A request with no token, which the relay refuses and passes to no one. */
 function ping(origin: string, { deadline }: Limits): Promise<Exchanged> {
@@ -45,20 +46,21 @@ async function throughRelay(
   limits: Limits,
 ): Promise<Exchanged> {
   const isWrite = request.method !== "GET" && request.method !== "HEAD";
-  if (isWrite && suspectRelays.has(origin) && (await isDown(origin, limits))) return { failure: "unreached" };
+  const isTrusted = Date.now() - (answeredAt.get(origin) ?? 0) < TRUSTED_MS;
+  if (isWrite && !isTrusted && (await isDown(origin, limits))) return { failure: "unreached" };
 
   const { host, pathname, search } = request.url;
   const headers = { ...request.headers, "gateway-relay-host": host, "gateway-relay-token": token };
   const answer = await exchange({ ...request, url: new URL(origin + pathname + search), headers }, limits);
   if (!answer.reply) {
     const { failure, status = 500 } = answer;
-    if (failure === "connection" || failure === "cloudflare") suspectRelays.add(origin);
+    answeredAt.delete(origin);
     const isUnsent =
       isWrite && failure === "cloudflare" && (await stoppedBeforeRelay(origin, status, limits));
     return isUnsent ? { failure: "unreached" } : answer;
   }
 
-  suspectRelays.delete(origin);
+  answeredAt.set(origin, Date.now());
   const { status } = answer.reply;
   const error = answer.reply.headers.get("gateway-relay-error");
   if (status === 401 && error !== null) return { failure: "relay" };

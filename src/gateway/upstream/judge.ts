@@ -19,6 +19,9 @@ interface Attempt {
 
 const VERDICTS: readonly unknown[] = ["final", "not_executed", "in_doubt"];
 
+/** Cloudflare's pages are not among them: a provider behind Cloudflare can pass one on after it has acted. */
+const NOT_EXECUTED: readonly Failure[] = ["relay", "unreached", "unmended"];
+
 export function judgedCall(call: Target, deduplicated: boolean): JudgedCall {
   return { ...routeOf(call), deduplicated };
 }
@@ -47,10 +50,7 @@ function judgeReply(
 }
 
 export function judge(account: Account, call: Target, { reply, failure }: Result, attempt: Attempt): Verdict {
-  if (!reply) {
-    const isUnsent = failure === "relay" || failure === "unreached";
-    return isUnsent && !attempt.resent ? "not_executed" : "in_doubt";
-  }
+  if (!reply) return NOT_EXECUTED.includes(failure) && !attempt.resent ? "not_executed" : "in_doubt";
   try {
     return judgeReply(account, call, reply, attempt);
   } catch (error) {
@@ -70,7 +70,7 @@ export function problemOfUnsent(failure: Failure): ProblemFacts {
       }
     : {
         code: "provider_unavailable",
-        detail: `Nothing was sent: ${reason}. It is safe to send again.`,
+        detail: `Nothing was executed: ${reason}. It is safe to send again.`,
         reason,
       };
 }

@@ -15,6 +15,7 @@ export const FAILURES = {
   too_large: "the provider's reply is too large",
   relay: "the relay refused its token, the provider's host or the request's form",
   unreached: "the relay or the provider could not be reached",
+  unmended: "the provider refused the call's access token or framing, and a second try could not be made",
   cloudflare: "Cloudflare answered in the provider's place",
   unreadable: "the provider's reply is compressed in a way that cannot be read",
   unverified: "the signature on the provider's reply is wrong or missing",

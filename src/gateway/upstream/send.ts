@@ -66,7 +66,7 @@ async function attempt(
   const view = { baseUrl, environment, options, credentials: held.credentials };
   const token =
     provider.accessToken &&
-    (await accessToken(account, provider.accessToken, { view, egress, deadline, refused }));
+    (await accessToken(account, provider.accessToken, { path: call.path, view, egress, deadline, refused }));
   const nonce = how.nonce ?? (await nextNonce(account, held, env));
   const moment = { baseUrl, now: Date.now(), nonce, idempotencyKey, accessToken: token };
   const signed = await signCall(account, call, held, moment);
@@ -87,7 +87,7 @@ function attemptAgain(account: Account, call: Outbound, env: Env, how: Attempt):
   return attempt(account, call, env, { ...how, beforeSend: () => {} }).catch((error: unknown) => {
     const { code, reason, detail } = problemOf(error);
     log({ kind: "warning", account: account.name, outcome: code, reason: reason ?? detail });
-    return { result: { failure: "unreached" } };
+    return { result: { failure: "unmended" } };
   });
 }
 

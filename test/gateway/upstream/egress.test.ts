@@ -32,12 +32,15 @@ beforeAll(async () => {
     });
     return { status: answer.status, body: answer.bytes };
   });
+  const closed = await serve(() => ({ status: 200 }));
+  await closed.close();
   world = await startWorld(({ config: { accounts }, env }) => {
     Object.assign(env, { RELAY_TOKEN: token, WRONG_TOKEN: newSecret() });
     const relayed = (name) => ({ relay: relay.baseUrl, token: { env: name } });
     const ways = {
       tunnel: { binding: "TUNNEL" },
       relay: relayed("RELAY_TOKEN"),
+      closed: { ...relayed("RELAY_TOKEN"), relay: closed.baseUrl },
       "missing-binding": { binding: "MISSING" },
       "missing-token": relayed("MISSING"),
       "wrong-token": relayed("WRONG_TOKEN"),
@@ -143,6 +146,13 @@ describe("a write through a relay", () => {
     relay.reset();
     expect((await world.call("aza-relay", payout(key))).status).toBeLessThan(300);
     expect(ways("aza")).toEqual(["relay"]);
+  });
+
+  test("has its key freed when nothing listens at the relay's address", async () => {
+    for (const _ of ["first", "repeat"]) {
+      expect((await world.call("aza-closed", payout("closed"))).code).toBe("provider_unavailable");
+    }
+    expect((await world.admin("aza-closed", "/calls")).json().items).toEqual([]);
   });
 
   test("stays in doubt when the relay is up, and only passed on Cloudflare's page", async () => {

@@ -27,13 +27,14 @@ test.each([
   }
 });
 
-test("only a relay's refusal and a connection never made prove a first attempt unsent", () => {
+test("only a refusal or a connection never made proves that a first attempt did nothing", () => {
   const unsent = (attempt) =>
     Object.keys(FAILURES).filter((failure) => judge({}, call, { failure }, attempt) !== "in_doubt");
-  expect(unsent(FIRST)).toEqual(["relay", "unreached"]);
+  expect(unsent(FIRST)).toEqual(["relay", "unreached", "unmended"]);
   expect(unsent(RESENT)).toEqual([]);
   expect(unsent(FIRST).map((failure) => problemOfUnsent(failure).code)).toEqual([
     "not_configured",
+    "provider_unavailable",
     "provider_unavailable",
   ]);
 });

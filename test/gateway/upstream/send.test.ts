@@ -58,7 +58,7 @@ beforeAll(async () => {
     plain: account(PLAIN),
     platform: account(PLAIN, { forwardHeaders: ["acme-account"] }),
     relayed: account(OAUTH, {
-      baseUrl: "https://provider.invalid",
+      baseUrl: "https://provider.localhost",
       egress: { relay: provider.baseUrl, token: { env: "RELAY_TOKEN" } },
     }),
   };
@@ -139,11 +139,15 @@ describe("an access token", () => {
     },
   );
 
+  test.each(["/token", "/TOKEN/", "//%74oken?x"])("cannot be asked for by a caller at %s", async (path) => {
+    expect((await write(`/cold${path}`)).code).toBe("forbidden");
+    expect(urls()).toEqual([]);
+  });
+
   test("is fetched through the account's egress", async () => {
     expect((await read("/relayed/charges")).status).toBe(200);
-    expect(provider.received[0]).toMatchObject({
-      url: "/token",
-      headers: { "gateway-relay-host": "provider.invalid" },
+    expect(provider.received.find(isToken)).toMatchObject({
+      headers: { "gateway-relay-host": "provider.localhost" },
     });
   });
 });
