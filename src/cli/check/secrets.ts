@@ -21,9 +21,11 @@ function* uses({ callers, accounts }: Config): Iterable<Use> {
     yield [`callers.${name}.apiKey`, apiKey, hardToGuess];
     yield [`callers.${name}.jwt.secret`, jwt?.secret, hardToGuess];
   }
-  for (const { name, credentials, egress, webhooks } of accounts.values()) {
+  for (const { name, provider, credentials, egress, webhooks } of accounts.values()) {
     const at = `accounts.${name}`;
-    for (const [key, secrets] of Object.entries(credentials)) yield [`${at}.credentials.${key}`, secrets];
+    for (const [key, secrets] of Object.entries(credentials)) {
+      yield [`${at}.credentials.${key}`, secrets, provider.requirements?.[key]];
+    }
     if (egress && "token" in egress) yield [`${at}.egress.token`, egress.token];
     yield [`${at}.webhooks.token`, webhooks?.token, hardToGuess];
     yield [`${at}.webhooks.deliverTo.secret`, webhooks?.deliverTo.secret, deliverySecret];

@@ -20,10 +20,11 @@ export async function readCredentials(account: Account, env: Env): Promise<Accou
       if (kind.startsWith("verifier")) credentials[name] = [];
       continue;
     }
+    const requirement = account.provider.requirements?.[name];
     try {
       const value = await (Array.isArray(configured)
-        ? readSecrets(env, configured)
-        : readSecret(env, configured));
+        ? readSecrets(env, configured, requirement)
+        : readSecret(env, configured, requirement));
       credentials[name] = value;
       if (kind.startsWith("secret")) values.secret.push(...[value].flat());
       if (kind.startsWith("verifier")) values.verifier.push(...[value].flat());

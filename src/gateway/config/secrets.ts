@@ -1,3 +1,4 @@
+import type { Requirement } from "../../providers/kit/account.ts";
 import { NotConfigured } from "../../providers/kit/errors.ts";
 import { log } from "../log.ts";
 import type { Secret } from "./define.ts";
@@ -5,8 +6,7 @@ import type { Secret } from "./define.ts";
 /** The Worker's variables, secrets and bindings. */
 export type Env = Readonly<Record<string, unknown>>;
 
-/** Says what is wrong with a value, if anything is. */
-export type Requirement = (value: string) => string | undefined;
+export type { Requirement };
 
 /** For what a stranger could guess at: API keys, webhook tokens and shared JWT secrets. */
 export const hardToGuess: Requirement = (value) =>

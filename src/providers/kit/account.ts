@@ -19,6 +19,9 @@ export type Credentials<Kinds extends CredentialKinds> = {
       : string;
 };
 
+/** Says what is wrong with a value, if anything is, in words that follow its variable's name. It never quotes it. */
+export type Requirement = (value: string) => string | undefined;
+
 /** What each of an account's `options` may be: one of the strings listed, any string, or an https URL. All are optional. */
 export type OptionKinds = Readonly<Record<string, readonly string[] | "string" | "url">>;
 

@@ -1,5 +1,12 @@
 import type { Bytes, Part } from "../../encoding/bytes.ts";
-import type { AccountView, CredentialKinds, Credentials, OptionKinds, OptionValues } from "./account.ts";
+import type {
+  AccountView,
+  CredentialKinds,
+  Credentials,
+  OptionKinds,
+  OptionValues,
+  Requirement,
+} from "./account.ts";
 import type { ProviderReply, ProviderRequest, SignedBody } from "./messages.ts";
 import type { Webhooks } from "./webhooks.ts";
 import type { Deduplication, JudgedCall, Verdict, Write } from "./writes.ts";
@@ -64,6 +71,8 @@ export interface Provider<
   readonly name: string;
   readonly baseUrls?: { readonly sandbox?: string; readonly production?: string };
   readonly credentials: Kinds;
+  /** The form that a credential must have. One that lacks it is unusable, and `countersign check` says why. */
+  readonly requirements?: { readonly [Name in keyof NoInfer<Kinds>]?: Requirement };
   readonly options?: Options;
   /** 30 000 unless set. */
   readonly timeoutMs?: number;
