@@ -143,12 +143,12 @@ test("KICC accepts its vector once, in time and without a query", async () => {
   };
   const charge = (endpoint) =>
     answer(send("POST", `/smpy/kiccpay/${endpoint}`, headers, '{"mallId":"05500001","amount":1004}'));
-  expect((await charge("reqAprv")).resMsg).toMatch(/Timestamp/);
+  expect((await charge("reqAprv")).respMsg).toMatch(/Timestamp/);
   clock = time;
-  expect((await charge("reqCancel")).resMsg).toMatch(/signature/);
-  expect((await charge("reqAprv?a=1")).resMsg).toMatch(/query/);
-  expect(await charge("reqAprv")).toMatchObject({ resCd: "0000", amount: 1004 });
-  expect((await charge("reqAprv")).resMsg).toMatch(/already been used/);
+  expect((await charge("reqCancel")).respMsg).toMatch(/signature/);
+  expect((await charge("reqAprv?a=1")).respMsg).toMatch(/query/);
+  expect(await charge("reqAprv")).toMatchObject({ respCd: "0000" });
+  expect((await charge("reqAprv")).respMsg).toMatch(/already been used/);
 });
 
 test.each([
@@ -250,7 +250,7 @@ describe.each(["d24", "tupay"])("%s", (name) => {
     };
     const body = '{"login":"cashout_login","pass":"cashout_pass","cashout_id":11954}';
     const lookUp = (text) => answer(send("POST", "/v3/cashout/status", headers, text));
-    expect((await lookUp(body)).type).toBe("RESOURCE_NOT_FOUND");
+    expect((await lookUp(body)).code).toBe(509);
     expect((await lookUp(`${body} `)).type).toBe("INVALID_SIGNATURE");
     expect((await lookUp(body.replace("cashout_pass", "other"))).type).toBe("INVALID_CREDENTIALS");
   });

@@ -81,6 +81,15 @@ describe.each([
 });
 
 describe("the server", () => {
+  test("can execute a call after its caller has given up", async () => {
+    const order = [];
+    bank.activity.on("executed", () => order.push("executed"));
+    bank.fail({ at: "before", do: "execute-late", ms: 200 });
+    await expect(pay()).rejects.toThrow();
+    order.push("cut");
+    await expect.poll(() => order).toEqual(["cut", "executed"]);
+  });
+
   test("applies a fault only to matching requests, as many times as asked", async () => {
     bank.fail({ at: "before", do: "reply", status: 503 }, { times: 2, when: ({ url }) => url.endsWith("b") });
     for (const reference of "abbb") await pay(reference);
@@ -146,7 +155,7 @@ test("CardsPro executes a repeated request_id again, and reports a document's re
   expect(await call("/request/status", "docid=9007199254740992")).toContain("not found");
 });
 
-test("a D24 cashout is paid each time it is sent, and can be cancelled only while pending", async () => {
+test("a D24 cashout is paid once for each external_id, and can be cancelled only while pending", async () => {
   const { cashoutApiKey: login, cashoutPassphrase: pass, cashoutSecret } = sim.d24.credentials;
   async function call(method, path) {
     const body = JSON.stringify({ login, pass, external_id: "a" });
@@ -154,9 +163,13 @@ test("a D24 cashout is paid each time it is sent, and can be cancelled only whil
     const headers = { "content-type": "application/json", "payload-signature": signature };
     return (await fetch(`${sim.d24.baseUrl}/v3/cashout${path}`, { method, headers, body })).json();
   }
+  expect((await call("POST", "/status")).code).toBe(509);
   await call("POST", "");
-  await call("POST", "");
-  expect(sim.d24.executions("a")).toBe(2);
+  expect((await call("POST", "")).code).toBe(511);
+  expect(sim.d24.executions("a")).toBe(1);
+  sim.d24.lagSearch(600_000);
+  expect((await call("POST", "/status")).code).toBe(509);
+  sim.d24.lagSearch(0);
   expect((await call("DELETE", "/cancel")).cashout_status).toBe(2);
   sim.d24.setStatus("cashout", "a", "COMPLETED");
   expect(await call("POST", "/status")).toEqual({
@@ -244,6 +257,8 @@ test("Ingo wants its participant's number, and pays once for each participant_un
     return (await fetch(`${sim.ingo.baseUrl}/gateway/process`, { method: "POST", headers, body })).json();
   }
   expect((await payOut(participantId)).status).toBe(400);
-  expect(await payOut(Number(participantId))).toEqual(await payOut(Number(participantId)));
+  const { status, transaction_id } = await payOut(Number(participantId));
+  expect(status).toBe(100);
+  expect(await payOut(Number(participantId))).toMatchObject({ status: 101, transaction_id });
   expect(sim.ingo.executions("a")).toBe(1);
 });

@@ -8,7 +8,7 @@ import { jsonWebhook, type WebhookOptions, webhooks } from "./webhooks.ts";
 interface AzaWebhook extends WebhookOptions {
   nonce?: string;
   event?: string;
-  /** The id and state of the object that the event is about. */
+  /** The id and state of the object that the event is about. One that a call made is sent whole. */
   id?: string;
   state?: string;
 }
@@ -19,6 +19,7 @@ const RESOURCE =
 const refuse = (status: number, error: string) => json(status, { error });
 
 export async function startAza(options: ProviderOptions<{ apiKey: string; secret: string }>) {
+  const { now = Date.now } = options;
   const credentials = { apiKey: randomKey("aza"), secret: randomKey("secret"), ...options.credentials };
   const subscription = randomUUID();
   const nonces = new Nonces();
@@ -43,8 +44,8 @@ export async function startAza(options: ProviderOptions<{ apiKey: string; secret
     const [, kind, id] = RESOURCE.exec(call.path) ?? [];
     if (!kind) return refuse(404, "Not found");
     if (call.method === "GET" && !id) {
-      const externalId = new URLSearchParams(call.query).get("external_id");
-      const found = objects.get(byExternalId.get(`${kind}/${externalId}`) ?? "");
+      const externalId = new URLSearchParams(call.query).get("external_id") ?? "";
+      const found = call.isSearchable(externalId) && withExternalId(kind, externalId);
       return json(200, { object: found ? [found] : [] });
     }
     const body = call.body.length ? parseObject(call.body) : {};
@@ -54,11 +55,34 @@ export async function startAza(options: ProviderOptions<{ apiKey: string; secret
     if (id === "calculate" || id === "validate") return json(200, { object: given });
     if (id && call.path !== "/v1/transactions/create_and_fund") return refuse(404, "Not found");
 
+    if (kind === "accounts/debits") return debit(call, given);
+    return create(call, kind, given, id ? "received" : kind === "transactions" ? "approved" : "initial");
+  }
+
+  function withExternalId(kind: string, externalId?: string): Fields | undefined {
+    return objects.get(byExternalId.get(`${kind}/${externalId}`) ?? "");
+  }
+
+  /** Funds the transaction `to_id`, under which it is booked. */
+  function debit(call: Call, given: Fields): Reply {
+    const transaction = objects.get(`/v1/transactions/${text(given.to_id)}`);
+    if (transaction?.state === "approved") transaction.state = "received";
+    const object = { ...given, id: randomUUID() };
+    call.execute(text(given.to_id), object.id);
+    return json(201, { object });
+  }
+
+  function create(call: Call, kind: string, given: Fields, state: string): Reply {
     const externalId = text(given.external_id);
-    call.execute(externalId);
-    const object = { ...given, id: randomUUID(), state: id ? "received" : "initial" };
+    const existing = kind === "transactions" && withExternalId(kind, externalId);
+    if (existing && aza.repeatedReference === "refuse") {
+      const errors = { external_id: [{ error: "taken" }] };
+      return json(422, { object: { ...existing, errors } });
+    }
+    const object = { ...given, id: randomUUID(), state, created_at: new Date(now()).toISOString() };
     objects.set(`/v1/${kind}/${object.id}`, object);
     if (externalId) byExternalId.set(`${kind}/${externalId}`, `/v1/${kind}/${object.id}`);
+    call.execute(externalId, object.id);
     return json(201, { object });
   }
 
@@ -75,6 +99,8 @@ export async function startAza(options: ProviderOptions<{ apiKey: string; secret
   const aza = {
     ...(await serve(handle, options)),
     credentials,
+    /** AZA refuses a repeated `external_id`. By default this does not, so that a second send cannot hide. */
+    repeatedReference: "execute" as "execute" | "refuse",
     /** The origin that callers sign, when it is not the one in `Host`, as behind a proxy. */
     origin: undefined as string | undefined,
     sample: (reference: string) =>
@@ -93,7 +119,8 @@ export async function startAza(options: ProviderOptions<{ apiKey: string; secret
         id = randomUUID(),
         state = "paid",
       } = given;
-      const object = { id, state, input_amount: SAMPLE.amount, sender: { first_name: SAMPLE.name } };
+      const known = objects.get(`/v1/transactions/${id}`) ?? { sender: { first_name: SAMPLE.name } };
+      const object = { id, input_amount: SAMPLE.amount, ...known, state };
       const webhook = jsonWebhook(url, given, { webhook: subscription, event, object });
       webhook.headers["authorization-key"] = credentials.apiKey;
       webhook.headers["authorization-nonce"] = nonce;

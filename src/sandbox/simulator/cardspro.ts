@@ -43,7 +43,8 @@ export async function startCardsPro(options: ProviderOptions<{ apiKey: string; s
       return json(200, { cards: Array.from(cards, (san) => ({ san, currency: "USD" })) });
     }
     if (route === "GET /request/status") {
-      return show(query.get("docid") ?? docids.get(query.get("request_id") ?? "") ?? "");
+      const requestId = query.get("request_id") ?? "";
+      return show(query.get("docid") ?? ((call.isSearchable(requestId) && docids.get(requestId)) || ""));
     }
     const [, san, action] = /^POST \/([^/]+)\/(topup|withdraw|block)$/.exec(route) ?? [];
     if (san && action) return write(call, action === "withdraw" ? "WITHDRAWAL" : action.toUpperCase(), san);
@@ -58,12 +59,12 @@ export async function startCardsPro(options: ProviderOptions<{ apiKey: string; s
       : parseObject(call.body);
     const requestId = text(body?.request_id);
     if (!body || !requestId) return refuse(400, "request_id is required");
-    call.execute(requestId);
     if (type === "ISSUE" && cards.size < 100) cards.add(san);
     const docid = nextId();
     const params = { amount: body.amount, currency: body.currency };
     documents.set(docid, { type, status: "EXECUTED", requestId, san, params });
     docids.set(requestId, docid);
+    call.execute(requestId, docid);
     return show(docid);
   }
 

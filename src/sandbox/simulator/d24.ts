@@ -7,7 +7,7 @@ import {
   type D24Credentials,
   refuse,
 } from "./d24-auth.ts";
-import { Books, badBody, type Kind, NOT_FOUND } from "./d24-books.ts";
+import { badBody, type Kind, Merchant, NOT_FOUND } from "./d24-merchant.ts";
 import type { Reply } from "./faults.ts";
 import { exact, type Id, json, parseObject, SAMPLE, samplePost } from "./json.ts";
 import { type Call, type ProviderOptions, serve } from "./server.ts";
@@ -41,15 +41,14 @@ export async function startD24(brand: Brand, options: ProviderOptions<D24Credent
     cashoutPassphrase: randomKey("pass"),
     ...options.credentials,
   };
-  const books = new Books();
-  const replies = new Map<string, Reply>();
+  const merchant = new Merchant();
 
   function handle(call: Call): Reply {
     const route = `${call.method} ${call.path}`;
     if (call.path.startsWith("/v3/cashout")) {
       const body = parseObject(call.body);
       if (!body) return NOT_AN_OBJECT;
-      return checkCashout(call, body, brand, credentials) ?? books.cashout(call, body);
+      return checkCashout(call, body, brand, credentials) ?? merchant.cashout(call, body);
     }
     if (brand === "D24" && route === "POST /v5/account/validate") {
       const refusal = checkSigned(call, brand, credentials.cashoutApiKey, credentials.cashoutSecret);
@@ -66,46 +65,44 @@ export async function startD24(brand: Brand, options: ProviderOptions<D24Credent
     // Nothing says that Tupay de-duplicates refunds, so a second one must show.
     if (route === "POST /v3/refunds") return (brand === "D24" ? createOnce : create)(call, "refund");
     const [, kind, id] = /^GET \/v3\/(deposit|refund)s\/([^/]+)$/.exec(route) ?? [];
-    return kind && id ? books.showPayment(kind, id) : NOT_FOUND;
+    return kind && id ? merchant.showPayment(kind, id) : NOT_FOUND;
   }
 
   function create(call: Call, kind: "deposit" | "refund"): Reply {
     const body = parseObject(call.body);
-    return body ? books.createPayment(call, kind, body) : NOT_AN_OBJECT;
+    return body ? merchant.createPayment(call, kind, body) : NOT_AN_OBJECT;
   }
 
   function createOnce(call: Call, kind: "deposit" | "refund"): Reply {
     const key = call.header("x-idempotency-key");
-    const earlier = replies.get(key);
+    const earlier = call.earlierReply(key);
     if (earlier && platform.repeatedKey === "refuse") {
       return refuse(400, 104, "IDEMPOTENCY_KEY_ALREADY_USED", "The idempotency key was already used");
     }
-    const reply = earlier ?? create(call, kind);
-    if (key) replies.set(key, reply);
-    return reply;
+    return earlier ?? call.keepReply(key, create(call, kind));
   }
 
   function webhook(url: string, given: D24Webhook = {}): Webhook {
     const { kind = "deposit", time = now() } = given;
     const id = String(given.id ?? nextId());
-    if (given.id === undefined) books.setStatus(kind, id, "COMPLETED");
+    if (given.id === undefined) merchant.setStatus(kind, id, "COMPLETED");
     if (kind !== "cashout") return jsonWebhook(url, given, { [`${kind}_id`]: exact(id) });
     const form = new URLSearchParams({
       date: isoSeconds(time).replace("T", " ").replace("Z", ""),
       external_id: id,
       control: hmac("sha256", credentials.cashoutSecret, ["Be4", id, "Bo7"]).toUpperCase(),
-      cashout_id: books.cashoutId(id) ?? nextId(),
+      cashout_id: merchant.cashoutId(id) ?? nextId(),
     });
     const headers = { "content-type": "application/x-www-form-urlencoded" };
     return { url, headers, body: Buffer.from(given.body ?? form.toString()) };
   }
 
   const platform = {
-    ...(await serve(handle, { ...options, onReset: () => replies.clear() })),
+    ...(await serve(handle, options)),
     credentials,
     /** A repeated `X-Idempotency-Key` gets the first reply, or 400 with code 104 as Tupay may answer. */
     repeatedKey: "replay" as "replay" | "refuse",
-    setStatus: books.setStatus,
+    setStatus: merchant.setStatus,
     sample(reference: string, kind: Kind = "deposit") {
       const money = { amount: SAMPLE.amount, currency: "PEN", country: "PE" };
       const person = { id: SAMPLE.id, first_name: SAMPLE.name };

@@ -2,16 +2,11 @@ import { setMaxListeners } from "node:events";
 import { isDeepStrictEqual } from "node:util";
 import { hmac, isJson, isoSeconds, isTimely, randomKey } from "./checks.ts";
 import * as order from "./falconpay-orders.ts";
-import {
-  buildWebhook,
-  type FalconPayWebhook,
-  isWebhookUrl,
-  sendUntilAcknowledged,
-} from "./falconpay-webhooks.ts";
+import { buildWebhook, type FalconPayWebhook, isWebhookUrl } from "./falconpay-webhooks.ts";
 import type { Reply } from "./faults.ts";
 import { type Fields, type Id, json, numberText, parseObject, SAMPLE, samplePost, text } from "./json.ts";
 import { type Call, type ProviderOptions, serve } from "./server.ts";
-import { nextId, webhooks } from "./webhooks.ts";
+import { nextId, sendUntilAcknowledged, webhooks } from "./webhooks.ts";
 
 const BASE_PATH = "/v1/payin";
 /** Calls a minute. It is reported and never enforced: FalconPay does not say how it refuses. */
@@ -58,7 +53,7 @@ export async function startFalconPay(options: ProviderOptions<{ apiKey: string; 
       case "POST /order/create":
         return create(call, body);
       case "POST /order/status":
-        return search(body);
+        return search(call, body);
       case "POST /merchant/orderHistory":
         return order.history(orders.values(), body) ?? invalid("from, upto and pageNo are required");
       case "POST /merchant/setWebhookUrl":
@@ -102,20 +97,21 @@ export async function startFalconPay(options: ProviderOptions<{ apiKey: string; 
     if (server.executions(merchantRecognitionId) > 0) {
       return refuse(400, "DUPLICATE_ORDER", "Merchant recognition ID already used");
     }
-    call.execute(merchantRecognitionId);
     const blank = order.blankOrder(nextId(), call.time);
     const created = { ...blank, merchantRecognitionId, amount, countryCode: country.code };
     void save(created);
+    call.execute(merchantRecognitionId, created.orderId);
     return succeed({ ...order.describe(created), paymentUrl: `${server.baseUrl}/pay/${created.orderId}` });
   }
 
-  function search({ searchBy, searchValue }: Fields): Reply {
+  function search(call: Call, { searchBy, searchValue }: Fields): Reply {
     const value = text(searchValue);
     if (!value || (searchBy !== "orderId" && searchBy !== "merchantRecognitionId")) {
       return invalid("searchBy must be orderId or merchantRecognitionId, with a searchValue");
     }
     const found = orders.get(searchBy === "orderId" ? value : (orderIds.get(value) ?? ""));
-    return found ? succeed(order.describe(found)) : notFound("Order");
+    const shown = found && (searchBy === "orderId" || call.isSearchable(value));
+    return shown ? succeed(order.describe(found)) : notFound("Order");
   }
 
   function pay(call: Call): Reply {

@@ -9,11 +9,16 @@ export interface Reply {
 }
 
 /** `at` says whether the fault strikes before or after the provider has executed the call. */
-export type Fault = { at: "before" | "after" } & (
-  | { do: "hang" | "cut" | "cut-body" | "hang-body" }
-  | { do: "delay"; ms: number }
-  | ({ do: "reply"; gzip?: boolean } & Reply)
-);
+export type Fault =
+  | ({ at: "before" | "after" } & (
+      | { do: "hang" | "cut" | "cut-body" | "hang-body" }
+      | { do: "delay"; ms: number }
+      | ({ do: "reply"; gzip?: boolean } & Reply)
+    ))
+  /** Cuts the line at once, and executes the call `ms` later all the same. */
+  | { at: "before"; do: "execute-late"; ms: number }
+  /** As `reply`, and a provider that de-duplicates gives this reply to every repeat too. */
+  | ({ at: "after"; do: "reply-for-good" } & Reply);
 
 export interface Exchange {
   response: ServerResponse;
@@ -22,12 +27,14 @@ export interface Exchange {
   /** Sends the status and headers, and records the status. */
   begin(reply: Reply): void;
   send(reply: Reply): void;
+  /** Replaces the reply that the handler kept under this call's idempotency key, if it kept one. */
+  keep(reply: Reply): void;
 }
 
 /** Answers one request the faulty way. `abandoned` drops a waiting request, so that it never executes late. */
 export async function misbehave(
   fault: Fault,
-  { response, execute, begin, send }: Exchange,
+  { response, execute, begin, send, keep }: Exchange,
   released: Promise<void>,
   abandoned: AbortSignal,
 ): Promise<void> {
@@ -36,6 +43,14 @@ export async function misbehave(
     case "cut":
       response.destroy();
       return;
+    case "execute-late":
+      response.destroy();
+      await sleep(fault.ms, undefined, { signal: abandoned });
+      await execute();
+      return;
+    case "reply-for-good":
+      keep(fault);
+      return send(fault);
     case "hang":
     case "delay":
       await (fault.do === "delay" ? sleep(fault.ms, undefined, { signal: abandoned }) : released);

@@ -8,6 +8,7 @@ import { startIngo } from "./ingo.ts";
 import { startIpay } from "./ipay.ts";
 import { startKicc } from "./kicc.ts";
 import type { ServerOptions } from "./server.ts";
+import { startStripe } from "./stripe.ts";
 
 export type { Fault, Reply } from "./faults.ts";
 export { json, parseObject, text } from "./json.ts";
@@ -19,8 +20,9 @@ export {
   type SimulatedServer,
   serve,
 } from "./server.ts";
-export { sendWebhook, type Webhook } from "./webhooks.ts";
+export { sendUntilAcknowledged, sendWebhook, type Webhook } from "./webhooks.ts";
 
+/** The founding providers, whose signatures the simulator checks. It also has a small Stripe. */
 export const PROVIDER_NAMES = [
   "cardspro",
   "ipay",
@@ -37,11 +39,11 @@ export type Simulator = Awaited<ReturnType<typeof startSimulator>>;
 
 interface SimulatorOptions extends ServerOptions {
   /** Fixed credentials in place of random ones. With `now`, they let a published vector replay exactly. */
-  credentials?: Partial<Record<ProviderName, Record<string, string>>>;
+  credentials?: Partial<Record<ProviderName | "stripe", Record<string, string>>>;
 }
 
 /**
- * Starts all eight providers, each on its own loopback port.
+ * Starts the providers, each on its own loopback port.
  *
  * @example
  * const sim = await startSimulator();
@@ -51,7 +53,7 @@ interface SimulatorOptions extends ServerOptions {
  * await sim.close();
  */
 export async function startSimulator(options: SimulatorOptions = {}) {
-  const of = (name: ProviderName) => ({ ...options, credentials: options.credentials?.[name] });
+  const of = (name: ProviderName | "stripe") => ({ ...options, credentials: options.credentials?.[name] });
   const providers = {
     cardspro: await startCardsPro(of("cardspro")),
     ipay: await startIpay(of("ipay")),
@@ -61,6 +63,7 @@ export async function startSimulator(options: SimulatorOptions = {}) {
     ingo: await startIngo(of("ingo")),
     aza: await startAza(of("aza")),
     falconpay: await startFalconPay(of("falconpay")),
+    stripe: await startStripe(of("stripe")),
   };
   return {
     ...providers,

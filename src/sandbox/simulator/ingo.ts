@@ -9,6 +9,8 @@ interface IngoWebhook extends WebhookOptions {
   id?: string;
   topic?: string;
   data?: unknown;
+  /** Makes it the news that the payout with this `participant_unique_id1` was paid. */
+  reference?: string;
   time?: number;
 }
 
@@ -27,7 +29,6 @@ export async function startIngo(options: ProviderOptions<Credentials>) {
     participantId: String(randomInt(10_000, 100_000)),
     ...options.credentials,
   };
-  const processed = new Map<string, Reply>();
 
   function authenticate(call: Call): Reply | undefined {
     const required = ["x-date", "content-type", "content-sha512"];
@@ -64,24 +65,18 @@ export async function startIngo(options: ProviderOptions<Credentials>) {
       return refuse(400, "participant_id must be this participant's number");
     }
     const reference = text(body.participant_unique_id1);
-    const earlier = reference && processed.get(reference);
-    if (earlier) return earlier;
-    call.execute(reference);
-    const reply = json(200, {
-      status: 100,
-      message: "Success",
-      transaction_id: nextId(),
+    const [first] = reference ? server.books.of(reference) : [];
+    const id = first?.id ?? nextId();
+    if (!first) call.execute(reference, id);
+    return json(200, {
+      ...(first ? { status: 101, message: "Already processed" } : { status: 100, message: "Success" }),
+      transaction_id: id,
       participant_unique_id1: reference,
       amount: body.amount,
     });
-    if (reference) processed.set(reference, reply);
-    return reply;
   }
 
-  const server = await serve((call) => authenticate(call) ?? route(call), {
-    ...options,
-    onReset: () => processed.clear(),
-  });
+  const server = await serve((call) => authenticate(call) ?? route(call), options);
   const ingo = {
     ...server,
     credentials,
@@ -94,8 +89,10 @@ export async function startIngo(options: ProviderOptions<Credentials>) {
         recipient: { id: SAMPLE.id, name: SAMPLE.name },
       }),
     ...webhooks((url, given: IngoWebhook = {}) => {
-      const { id = randomUUID(), topic = "payment.completed", time = now() } = given;
-      const { data = { transaction_id: nextId(), amount: SAMPLE.amount } } = given;
+      const { id = randomUUID(), reference, time = now() } = given;
+      const { topic = reference ? "payment.status.success" : "payment.completed" } = given;
+      const ancillary = reference && { participant_unique_id1: reference };
+      const { data = { transaction_id: nextId(), amount: SAMPLE.amount, ancillary } } = given;
       const timestamp = new Date(time).toISOString();
       return jsonWebhook(url, given, { data, metadata: { id, topic, timestamp } });
     }),

@@ -6,6 +6,7 @@ import { jsonWebhook, nextId, type WebhookOptions, webhooks } from "./webhooks.t
 
 interface IpayWebhook extends WebhookOptions {
   event?: string;
+  /** A payout that a call made is named with its `reference`, amount and receiver. */
   payoutId?: string;
   status?: string;
   time?: number;
@@ -43,11 +44,11 @@ export async function startIpay(options: ProviderOptions<{ apiKey: string; secre
   function create(call: Call, kind: string): Reply {
     const body = parseObject(call.body);
     if (!body) return refuse(400, "The body must be a JSON object");
-    call.execute(text(body.reference));
     const id = nextId();
     const object = kind === "payout" ? { ...body, payout_id: id, status: "pending" } : { ...body, id };
     objects.set(`/api/${kind}/${id}`, object);
-    return json(200, object);
+    call.execute(text(body.reference), id);
+    return json(200, kind === "payout" ? { payload: object } : object);
   }
 
   return {
@@ -64,7 +65,9 @@ export async function startIpay(options: ProviderOptions<{ apiKey: string; secre
     ...webhooks((url, given: IpayWebhook = {}) => {
       const { event = "payoutUpdated", payoutId = nextId(), status = "completed", time = now() } = given;
       const timestamp = new Date(time).toISOString();
-      return jsonWebhook(url, given, { event, payout_id: payoutId, status, timestamp });
+      const { reference, amount, currency, receiver_id } = objects.get(`/api/payout/${payoutId}`) ?? {};
+      const payout = { payout_id: payoutId, reference, amount, currency, receiver_id };
+      return jsonWebhook(url, given, { event, ...payout, status, timestamp });
     }),
   };
 }

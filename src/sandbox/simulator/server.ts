@@ -1,7 +1,8 @@
-import { once, setMaxListeners } from "node:events";
+import { EventEmitter, once, setMaxListeners } from "node:events";
 import http from "node:http";
 import https from "node:https";
 import type { AddressInfo } from "node:net";
+import { Books, type Execution } from "./books.ts";
 import { type Exchange, type Fault, misbehave, type Reply } from "./faults.ts";
 import { json } from "./json.ts";
 
@@ -15,12 +16,10 @@ export interface Received {
   status?: number;
 }
 
-export interface Executed {
+export interface Executed extends Execution {
   method: string;
   path: string;
   body: Buffer;
-  /** The order's own id in the body; empty if it has none. */
-  reference: string;
 }
 
 export interface Call extends Received {
@@ -31,8 +30,14 @@ export interface Call extends Received {
   time: number;
   /** Empty if the header is absent. */
   header(name: Lowercase<string>): string;
-  /** Records that this write took effect. */
-  execute(reference?: string): void;
+  /** Records that this write took effect, and the provider's id for what it made. */
+  execute(reference?: string, id?: string): void;
+  /** False while the provider's search has not caught up with this reference's execution. */
+  isSearchable(reference: string): boolean;
+  /** The first reply under an idempotency key, if there was one. */
+  earlierReply(key: string): Reply | undefined;
+  /** Keeps a reply for the repeats of an idempotency key, unless that is empty. */
+  keepReply(key: string, reply: Reply): Reply;
 }
 
 export type Handler = (call: Call) => Reply | Promise<Reply>;
@@ -62,28 +67,43 @@ const LIMITS = { maxHeaderSize: 256 * 1024, keepAliveTimeout: 0, headersTimeout:
  *   return json(201, { ok: true });
  * });
  */
-export async function serve(handler: Handler, options: ServerOptions & { onReset?(): void } = {}) {
+export async function serve(handler: Handler, options: ServerOptions = {}) {
   const { tls, record = true, now = Date.now } = options;
   const received: Received[] = [];
   const executed: Executed[] = [];
   const counts = { received: 0, executed: 0 };
-  const executions = new Map<string, number>();
+  const books = new Books();
+  const activity = new EventEmitter<{ received: [Received]; executed: [Executed] }>();
+  const keys = new WeakMap<Received, string>();
+  let searchLagMs = 0;
   const faults = new Set<Armed>();
   let untilReset = new AbortController();
 
   function toCall(request: Received): Call {
     const { method, url, headers, body } = request;
     const path = url.split("?", 1)[0] ?? "";
+    const time = now();
     return {
       ...request,
       path,
       query: url.slice(path.length + 1),
-      time: now(),
+      time,
       header: (name) => String(headers[name] ?? ""),
-      execute(reference = "") {
+      execute(reference = "", id?: string) {
+        const execution = { reference, id, arrivedAt: time, executedAt: now() };
         counts.executed++;
-        executions.set(reference, (executions.get(reference) ?? 0) + 1);
-        if (record) executed.push({ method, path, body, reference });
+        books.add(execution);
+        if (record) executed.push({ ...execution, method, path, body });
+        activity.emit("executed", { ...execution, method, path, body });
+      },
+      isSearchable: (reference) =>
+        searchLagMs === 0 || (books.of(reference)[0]?.executedAt ?? 0) + searchLagMs <= now(),
+      earlierReply: (key) => books.replies.get(key),
+      keepReply(key, reply) {
+        if (!key) return reply;
+        keys.set(request, key);
+        books.replies.set(key, reply);
+        return reply;
       },
     };
   }
@@ -98,8 +118,13 @@ export async function serve(handler: Handler, options: ServerOptions & { onReset
     const request: Received = { method, url, headers, body: Buffer.concat(chunks) };
     counts.received++;
     if (record) received.push(request);
+    activity.emit("received", request);
 
-    const exchange = toExchange(handler, toCall(request), request, response);
+    const call = toCall(request);
+    const exchange = {
+      ...toExchange(handler, call, request, response),
+      keep: (reply: Reply) => void call.keepReply(keys.get(request) ?? "", reply),
+    };
     for (const armed of faults) {
       if (armed.left <= 0 || (armed.when && !armed.when(request))) continue;
       armed.left--;
@@ -125,7 +150,15 @@ export async function serve(handler: Handler, options: ServerOptions & { onReset
     received,
     executed,
     counts,
-    executions: (reference: string): number => executions.get(reference) ?? 0,
+    books,
+    /** Tells of each request before any fault strikes it, and of each execution. */
+    activity,
+    executions: (reference: string): number => books.of(reference).length,
+
+    /** From now on, a search by reference misses what was executed less than `ms` ago. */
+    lagSearch(ms: number): void {
+      searchLagMs = ms;
+    },
 
     /** Faults strike in the order given. `release` lets hung requests go on, and withdraws the fault. */
     fail(fault: Fault, { times = 1, when }: { times?: number; when?: Matcher } = {}) {
@@ -143,8 +176,8 @@ export async function serve(handler: Handler, options: ServerOptions & { onReset
     reset(): void {
       dropFaults();
       received.length = executed.length = counts.received = counts.executed = 0;
-      executions.clear();
-      options.onReset?.();
+      books.clear();
+      searchLagMs = 0;
     },
 
     async close(): Promise<void> {
@@ -156,14 +189,18 @@ export async function serve(handler: Handler, options: ServerOptions & { onReset
   };
 }
 
-function toExchange(handler: Handler, call: Call, record: Received, response: http.ServerResponse): Exchange {
-  function begin({ status, headers }: Reply): void {
-    record.status = status;
-    response.writeHead(status, headers);
-  }
+function toExchange(
+  handler: Handler,
+  call: Call,
+  record: Received,
+  response: http.ServerResponse,
+): Omit<Exchange, "keep"> {
   return {
     response,
-    begin,
+    begin({ status, headers }) {
+      record.status = status;
+      response.writeHead(status, headers);
+    },
     send({ status, headers = {}, body = "" }) {
       record.status = response.statusCode = status;
       for (const [name, value] of Object.entries(headers)) response.setHeader(name, value);

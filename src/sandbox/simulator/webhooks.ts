@@ -1,3 +1,5 @@
+import { setTimeout as sleep } from "node:timers/promises";
+
 export interface Webhook {
   url: string;
   headers: Record<string, string>;
@@ -16,6 +18,24 @@ export function jsonWebhook(url: string, options: WebhookOptions, event: unknown
 
 export function sendWebhook({ url, headers, body }: Webhook, signal?: AbortSignal): Promise<Response> {
   return fetch(url, { method: "POST", headers, body, redirect: "manual", signal });
+}
+
+const PAUSES_MS = [0, 100, 500, 2_000, 5_000];
+const TIMEOUT_MS = 10_000;
+
+/** Sends a webhook until it is acknowledged, the attempts run out or the simulator closes. */
+export async function sendUntilAcknowledged(webhook: Webhook, closed: AbortSignal): Promise<boolean> {
+  for (const pause of PAUSES_MS) {
+    try {
+      await sleep(pause, undefined, { signal: closed });
+      const response = await sendWebhook(webhook, AbortSignal.any([closed, AbortSignal.timeout(TIMEOUT_MS)]));
+      await response.arrayBuffer();
+      if (response.ok) return true;
+    } catch {
+      if (closed.aborted) break;
+    }
+  }
+  return false;
 }
 
 /** `webhook` builds a notification, a new event unless the options say otherwise; `notify` also sends it. */

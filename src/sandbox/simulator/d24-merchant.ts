@@ -10,10 +10,12 @@ export type Kind = "deposit" | "refund" | "cashout";
 const CASHOUT_STATUSES = ["Pending", "Completed", "Cancelled", "Rejected", "Delivered", "On Hold"];
 
 export const NOT_FOUND = refuse(404, 208, "RESOURCE_NOT_FOUND", "Resource not found");
+const NO_SUCH_CASHOUT = json(412, { code: 509, message: "Cashout not found with this ID" });
+const EXTERNAL_ID_USED = json(412, { code: 511, message: "External ID already used" });
 export const badBody = (why: string) => refuse(400, 202, "INVALID_REQUEST_BODY", why);
 
 /** The deposits, refunds and cashouts of one D24 or Tupay merchant. */
-export class Books {
+export class Merchant {
   readonly #payments = new Map<string, Fields>();
   readonly #cashouts = new Map<string, { id: string; status: number }>();
   readonly #externalIds = new Map<string, string>();
@@ -21,9 +23,9 @@ export class Books {
   createPayment(call: Call, kind: "deposit" | "refund", body: Fields): Reply {
     const { invoice_id, amount, currency } = body;
     const id = nextId();
-    call.execute(text(invoice_id));
     const ids = { deposit_id: body.deposit_id, [`${kind}_id`]: exact(id) };
     this.#payments.set(`${kind}/${id}`, { ...ids, invoice_id, amount, currency, status: "PENDING" });
+    call.execute(text(invoice_id), id);
     if (kind === "refund") return json(200, { ...ids, merchant_invoice_id: invoice_id, amount });
     return json(201, {
       checkout_type: "ONE_SHOT",
@@ -44,11 +46,13 @@ export class Books {
     const externalId = text(body.external_id) ?? this.#externalIds.get(text(body.cashout_id) ?? "") ?? "";
     if (route === "POST /v3/cashout") {
       if (!externalId) return badBody("external_id is required");
-      call.execute(externalId);
-      return json(200, { cashout_id: exact(this.#putCashout(externalId, nextId(), 0)) });
+      if (this.#cashouts.has(externalId)) return EXTERNAL_ID_USED;
+      const id = this.#putCashout(externalId, nextId(), 0);
+      call.execute(externalId, id);
+      return json(200, { cashout_id: exact(id) });
     }
     const cashout = this.#cashouts.get(externalId);
-    if (!cashout) return NOT_FOUND;
+    if (!cashout || !call.isSearchable(externalId)) return NO_SUCH_CASHOUT;
     if (route === "DELETE /v3/cashout/cancel") {
       if (cashout.status !== 0) return badBody("Only a pending cashout can be cancelled");
       call.execute(externalId);
