@@ -28,6 +28,19 @@ describe("the outcome is unknown, and the key is handed back", () => {
     expect(world.sim.aza.received).toHaveLength(1);
   });
 
+  test("unless an operator settles it within waitSeconds", async () => {
+    world.sim.aza.fail({ at: "before", do: "cut" });
+    async function resolve(send) {
+      const { items } = (await world.admin("aza", "/calls?state=unknown")).json();
+      const { id } = items.find(({ idempotencyKey }) => idempotencyKey === "awaited");
+      await world.admin("aza", `/calls/${id}/resolve`, { outcome: "not_executed" });
+      return send();
+    }
+    const { pay } = world.client({ mishaps: [...Array(6), resolve] });
+    expect((await pay({ key: "awaited", waitSeconds: 60 })).outcome).toBe("answered");
+    expect(world.sim.aza.counts).toEqual({ received: 2, executed: 1 });
+  });
+
   test("on the provider's 500", async () => {
     world.providerSays(500);
     await expectUnknown(world.client(), 500);
