@@ -87,8 +87,31 @@ test.each([
   [{ callers: { a: { public: true } }, admin: { callers: ["a"] } }, 'admin.callers[0]: "a" is public'],
   [{ callers: { a: { jwt } }, admin: { callers: ["a"] } }, 'admin.callers[0]: "a" admits every user'],
   [{ admin: { callers: ["nobody"] } }, 'admin.callers[0]: unknown caller "nobody"'],
+  [{ storage: {} }, "storage.key: is required"],
+  [{ storage: { key: [] } }, "storage.key: expected at least one entry"],
+  [{ account: { settle: true } }, "settle: expected an object with checkSeconds, absentAfterSeconds"],
+  [{ account: { settle: { checkSeconds: [5, -1] } } }, "settle.checkSeconds[1]: expected seconds from 0"],
+  [{ account: { settle: { absentAfterSeconds: "1h" } } }, "settle.absentAfterSeconds: expected seconds"],
+  [{ account: { retentionDays: 0 } }, "retentionDays: expected days from 1 to 400"],
+  [{ account: { retentionDays: 401 } }, "retentionDays: expected days from 1 to 400"],
+  [{ account: { environment: undefined, baseUrl: { var: "URL" } } }, "baseUrl.env: is required"],
+  [{ admin: { callers: [], showBodies: "yes" } }, "admin.showBodies: expected true or false"],
 ])("%j is refused with %s", (change, message) => {
   expect(() => loadConfig(configWith(change))).toThrow(message);
+});
+
+test("sealing, alerts, budgets, settling and bodies in the admin API are off until the config asks", () => {
+  const config = loadConfig(configWith({ admin: { callers: [] } }));
+  expect(config).toMatchObject({ storageKeys: [], alertUrl: undefined, showBodies: false });
+  expect(config.budgets.size).toBe(0);
+  expect(config.accounts.get("main").settle).toBeUndefined();
+  expect(config.accounts.get("main").retentionDays).toBe(30);
+});
+
+test("an empty settle checks from 5 seconds on, for about three days, and waits an hour for absence", () => {
+  const { settle } = loadConfig(configWith({ account: { settle: {} } })).accounts.get("main");
+  const days = settle.checkSeconds.reduce((sum, wait) => sum + wait) / 86_400;
+  expect([settle.checkSeconds[0], Math.round(days), settle.absentAfterSeconds]).toEqual([5, 3, 3600]);
 });
 
 test("one hostname on two accounts is refused", () => {
@@ -105,6 +128,9 @@ test.each([
     "accounts.main.credentials.apiKey",
   ],
   [{ callers: { backend: { apiKey: ["hunter2-literal"] } } }, "callers.backend.apiKey[0]"],
+  [{ storage: { key: "hunter2-literal" } }, "storage.key"],
+  [{ alerts: { url: "https://hooks.example/hunter2" } }, "alerts.url"],
+  [{ callers: { a: { public: true, turnstile: { secret: "hunter2" } } } }, "callers.a.turnstile.secret"],
 ])("a literal secret is refused and not repeated", (change, path) => {
   expect(() => loadConfig(configWith(change))).toThrow(`${path}: expected { env: "NAME" }`);
   expect(() => loadConfig(configWith(change))).not.toThrow("hunter2");

@@ -84,18 +84,13 @@ async function checkOwns(paths: Record<string, string>, input: RuleInput, scope:
 
 /** Gives what the rule's functions are given, or else its refusal. It throws only if owners cannot be looked up. */
 export async function checkRule({ rule, params }: Match, scope: RuleScope): Promise<RuleInput | Error> {
-  const { identity, call, env } = scope;
-  const input = {
-    claims: identity.claims,
-    params,
-    env,
-    query: undefined as unknown,
-    body: undefined as unknown,
-  };
+  const { identity, call } = scope;
+  // Which bindings there are is for the user's own types to say.
+  const env = scope.env as RuleInput["env"];
+  let input: RuleInput = { claims: identity.claims, params, env, query: undefined, body: undefined };
   if (!(rule.body || rule.query || rule.when || rule.owns)) return input;
   try {
-    input.query = await checkQuery(rule, call);
-    input.body = await checkBody(rule, call);
+    input = { ...input, query: await checkQuery(rule, call), body: await checkBody(rule, call) };
   } catch (error) {
     return refusalOf(error);
   }

@@ -1,7 +1,9 @@
 // Sound configurations. define.test.ts compiles this folder, and nothing runs it.
 import * as v from "valibot";
 import * as z from "zod";
+import type { GatewayEvent } from "../../../../src/client/index.ts";
 import { defineConfig, defineProvider } from "../../../../src/index.ts";
+import type { Summary } from "../../../../src/providers/kit/summary.ts";
 
 /** Compiles only where the value's type is exactly `Expected`, so `any` does not pass. */
 declare function is<Expected>(): <Actual>(
@@ -105,6 +107,50 @@ defineConfig({
     webhooksOnly: { provider: "mollie", environment: "sandbox", credentials: { apiKey: secret } },
   },
 });
+
+// So is `spends`, and `env` has the bindings that `wrangler types` declares.
+declare global {
+  namespace Cloudflare {
+    interface Env {
+      PRICES: KVNamespace;
+    }
+  }
+}
+defineConfig({
+  callers: {
+    shopper: { jwt: { issuer: "id", audience: "app", audienceClaim: "client_id", secret }, realm: "users" },
+    guest: { public: true, turnstile: { secret, hostnames: ["shop.example"], action: "pay" } },
+  },
+  budgets: { a: { per: "subject", seconds: 60, max: 10 }, b: { per: "address", seconds: 60, max: "0.30" } },
+  accounts: {
+    shop: {
+      ...stripe,
+      allow: [
+        {
+          ...route,
+          body: payment,
+          query: page,
+          creates: { payment: "id" },
+          owns: { cursor: "query.cursor" },
+          when: async ({ env }) =>
+            is<string | null>()(await env.PRICES.get("hat")) && is<unknown>()(env.OTHER),
+          spends: {
+            a: 1,
+            b: ({ body }) => (is<number>()(body.amount) ? body.amount : 0n),
+            c: ({ query, env }) => env.PRICES.get(is<string | undefined>()(query.cursor) ? "a" : "b"),
+          },
+        },
+      ],
+    },
+  },
+});
+
+// The client's own copy of a summary agrees with the gateway's, and a type names its data.
+declare const event: GatewayEvent;
+declare const summary: Summary;
+export const copies: [GatewayEvent["summary"], Summary | undefined] = [summary, event.summary];
+if (event.verifiedBy === "gateway" && event.type === "gateway.budget_exceeded")
+  is<string>()(event.data.holder);
 
 // Rules held in variables, spread in or generated.
 const shared = [route, { ...route, body: payment }, { ...route, query: page, hide: ["cvv"] }];

@@ -18,6 +18,14 @@ defineConfig({ callers, accounts: { a: { ...stripe, allow: [{ ...route, query: {
 defineConfig({ callers, accounts: { a: { ...stripe, allow: [{ ...route, body: z.string }] } } });
 // @ts-expect-error: a misspelt key would leave the route open
 defineConfig({ callers, accounts: { a: { ...stripe, allow: [{ ...route, bdoy: payment }] } } });
+// @ts-expect-error: the schema has no such field
+defineConfig({ callers, accounts: { a: { ...stripe, allow: [{ ...route, body: payment, spends: { a: ({ body }) => body.total } }] } } });
+// @ts-expect-error: not an amount
+defineConfig({ callers, accounts: { a: { ...stripe, allow: [{ ...route, body: payment, spends: { a: ({ body }) => body } }] } } });
+// @ts-expect-error: the path does not say which part of the call it is in
+defineConfig({ callers, accounts: { a: { ...stripe, allow: [{ ...route, owns: { payment: "id" } }] } } });
+// @ts-expect-error: no such holder
+defineConfig({ callers, budgets: { a: { per: "user", seconds: 1, max: 1 } }, accounts: { a: stripe } });
 
 // Mistakes in an account.
 // @ts-expect-error: no such provider
