@@ -5,18 +5,36 @@ import { UsageError } from "./command.ts";
 /** Where `wrangler dev` listens. */
 export const LOCAL_GATEWAY = "http://localhost:8787";
 
-/** The gateway's origin, from a URL as people paste it. Only loopback may go without TLS. */
-export function gatewayOf(given: string): URL {
+/** An origin, from a URL as people paste it. */
+function originOf(given: string): URL | undefined {
   const text = given.trim();
   const scheme = isLoopback(text.replace(/(:\d+)?(\/.*)?$/, "")) ? "http" : "https";
   const full = text.includes("://") ? text : `${scheme}://${text}`;
   const url = URL.canParse(full) ? new URL(full) : undefined;
-  if (url?.protocol !== "https:" && !(url?.protocol === "http:" && isLoopback(url.hostname))) {
-    throw new UsageError("The gateway's URL must be https, or http on loopback.");
-  }
+  if (!url || !/^https?:$/.test(url.protocol)) return undefined;
   // Node cannot resolve <account>.localhost.
   if (url.hostname.endsWith(".localhost")) url.hostname = "localhost";
   return new URL(url.origin);
+}
+
+/** Only loopback may go without TLS. */
+export function gatewayOf(given: string): URL {
+  const url = originOf(given);
+  if (url && (url.protocol === "https:" || isLoopback(url.hostname))) return url;
+  throw new UsageError("The gateway's URL must be https, or http on loopback.");
+}
+
+/** For samples, each of which would be a forged payment at a deployed gateway. */
+export function loopbackGatewayOf(given: string): URL {
+  const url = originOf(given);
+  if (url && isLoopback(url.hostname)) return url;
+  throw new UsageError(`The gateway's URL must be on loopback, such as ${LOCAL_GATEWAY}.`);
+}
+
+/** A URL with nothing that could be a credential. */
+export function plainUrl(url: string): string {
+  const { origin, pathname } = new URL(url);
+  return origin + pathname;
 }
 
 /** An account's base URL at a gateway, or `undefined` if it is not served on that host. */

@@ -8,9 +8,13 @@ import { ownManifest } from "./package.ts";
 import { calls, events } from "./records/command.ts";
 import { sign } from "./sign/command.ts";
 import { type Host, type Terminal, table, terminalOf } from "./terminal.ts";
+import { trigger } from "./trigger/command.ts";
+import { tryCall } from "./try/command.ts";
 import { verify } from "./verify/command.ts";
 
-const COMMANDS = new Map<string, Command>(Object.entries({ init, check, sign, verify, calls, events }));
+const COMMANDS = new Map<string, Command>(
+  Object.entries({ init, check, try: tryCall, trigger, sign, verify, calls, events }),
+);
 
 const HELP = [
   "Usage: countersign COMMAND [options]",

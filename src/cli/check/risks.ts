@@ -3,20 +3,24 @@ import type { Account, Rule } from "../../gateway/config/accounts.ts";
 import type { Caller } from "../../gateway/config/callers.ts";
 import type { Config } from "../../gateway/config/load.ts";
 import { pathSegments } from "../../gateway/config/route.ts";
-import { isLoopback } from "../../gateway/http/address.ts";
 import { type Finding, warning } from "./finding.ts";
-
-const isLocal = (url: Account["baseUrl"]) => typeof url === "string" && isLoopback(new URL(url).hostname);
+import { isLocal, type Urls } from "./urls.ts";
 
 /** Its requests are written by people whom the operator does not know. */
 function isBrowser({ public: isPublic, origins, jwt }: Caller): boolean {
   return isPublic || origins.length > 0 || (jwt !== undefined && Object.keys(jwt.claims).length === 0);
 }
 
-function isProduction({ environment, baseUrl, provider }: Account): boolean {
-  return environment
-    ? environment === "production"
-    : !isLocal(baseUrl) && baseUrl !== provider.baseUrls?.sandbox;
+/** The names of a rule's browser callers, as a phrase. Empty if it has none. */
+export function browsersOf(rule: Rule, callers: readonly Caller[]): string {
+  const exposed = callers.filter((caller) => rule.caller.includes(caller.name) && isBrowser(caller));
+  return exposed.map(({ name }) => name).join(" and ");
+}
+
+function isProduction({ name, environment, provider }: Account, urls: Urls): boolean {
+  if (environment) return environment === "production";
+  const baseUrl = urls.get(`accounts.${name}.baseUrl`);
+  return !isLocal(baseUrl) && (baseUrl === undefined || baseUrl !== provider.baseUrls?.sandbox);
 }
 
 /** Whether some call fits both a rule and a pattern. The rule's own segments fill the pattern's blanks. */
@@ -39,9 +43,8 @@ function* ruleRisks(
   at: string,
   callers: readonly Caller[],
 ): Iterable<Finding> {
-  const exposed = callers.filter((caller) => rule.caller.includes(caller.name) && isBrowser(caller));
-  if (exposed.length === 0) return;
-  const who = exposed.map(({ name }) => name).join(" and ");
+  const who = browsersOf(rule, callers);
+  if (!who) return;
   if (rule.route.pattern.includes("*")) {
     yield warning(
       at,
@@ -49,7 +52,9 @@ function* ruleRisks(
     );
   }
   const open =
-    rule.body || rule.when ? [] : (provider.sensitive ?? []).filter((route) => reaches(rule, route));
+    rule.body || rule.when || rule.owns
+      ? []
+      : (provider.sensitive ?? []).filter((route) => reaches(rule, route));
   if (open.length > 0) {
     yield warning(
       at,
@@ -74,16 +79,30 @@ function* webhookRisks(account: Account, at: string): Iterable<Finding> {
       `is not set, so only the URL's token vouches for ${provider.name}'s unsigned events. ${advice}`,
     );
   }
-  if (isLocal(account.baseUrl)) return;
-  if (!webhooks.deliverTo.binding && isLocal(webhooks.deliverTo.url)) {
-    yield warning(`${at}.deliverTo.url`, "is on this machine, which a deployed gateway cannot reach.");
-  }
-  if (webhooks.url && isLocal(webhooks.url)) {
-    yield warning(`${at}.url`, `is on this machine. Set it to the URL that ${provider.name} is given.`);
+}
+
+/** A literal URL goes wherever the config goes, while one in a variable may be meant for this machine. */
+export function* laptopRisks({ accounts }: Config, urls: Urls): Iterable<Finding> {
+  for (const { name, webhooks, provider } of accounts.values()) {
+    const at = `accounts.${name}`;
+    if (!webhooks || isLocal(urls.get(`${at}.baseUrl`))) continue;
+    const { deliverTo, url } = webhooks;
+    if (!deliverTo.binding && typeof deliverTo.url === "string" && isLocal(deliverTo.url)) {
+      yield warning(
+        `${at}.webhooks.deliverTo.url`,
+        "is on this machine, which a deployed gateway cannot reach.",
+      );
+    }
+    if (typeof url === "string" && isLocal(url)) {
+      yield warning(
+        `${at}.webhooks.url`,
+        `is on this machine. Set it to the URL that ${provider.name} is given.`,
+      );
+    }
   }
 }
 
-export function* risks({ accounts, admins, callers }: Config): Iterable<Finding> {
+export function* risks({ accounts, admins, callers }: Config, urls: Urls): Iterable<Finding> {
   if (!admins?.length) {
     yield warning("admin", "names no caller, so nobody can resolve an unknown call or redeliver an event.");
   }
@@ -92,7 +111,7 @@ export function* risks({ accounts, admins, callers }: Config): Iterable<Finding>
     if (account.rules.length === 0) yield warning(`${at}.allow`, "has no rule, so every call is refused.");
     for (const [i, rule] of account.rules.entries())
       yield* ruleRisks(account, rule, `${at}.allow[${i}]`, callers);
-    if (account.provider.allowListsAddresses && isProduction(account) && !account.egress) {
+    if (account.provider.allowListsAddresses && isProduction(account, urls) && !account.egress) {
       yield warning(
         `${at}.egress`,
         `is not set. ${account.provider.name} accepts calls only from listed addresses, and a Worker has no fixed one.`,

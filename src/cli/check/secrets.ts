@@ -2,35 +2,16 @@
 import { NO_BYTES, toBytes } from "../../encoding/bytes.ts";
 import type { Account } from "../../gateway/config/accounts.ts";
 import { readCredentials } from "../../gateway/config/credentials.ts";
-import type { Secret } from "../../gateway/config/define.ts";
 import type { Config } from "../../gateway/config/load.ts";
-import { type Env, hardToGuess, type Requirement, readSecret } from "../../gateway/config/secrets.ts";
+import { type Env, readSecret } from "../../gateway/config/secrets.ts";
 import { outboundOf } from "../../gateway/upstream/call.ts";
 import { signCall } from "../../gateway/upstream/sign.ts";
-import { deliverySecret } from "../../gateway/webhooks/inbox/deliver.ts";
 import { receiverOf, verifyNotification } from "../../gateway/webhooks/verify.ts";
 import { NotConfigured } from "../../providers/kit/errors.ts";
 import type { Secrets } from "../input/project.ts";
+import { secretUses } from "../input/variables.ts";
 import type { Wrangler } from "../input/wrangler.ts";
 import { error, type Finding, warning } from "./finding.ts";
-
-type Use = [at: string, secrets: Secret | readonly Secret[] | undefined, requirement?: Requirement];
-
-function* uses({ callers, accounts }: Config): Iterable<Use> {
-  for (const { name, apiKey, jwt } of callers) {
-    yield [`callers.${name}.apiKey`, apiKey, hardToGuess];
-    yield [`callers.${name}.jwt.secret`, jwt?.secret, hardToGuess];
-  }
-  for (const { name, provider, credentials, egress, webhooks } of accounts.values()) {
-    const at = `accounts.${name}`;
-    for (const [key, secrets] of Object.entries(credentials)) {
-      yield [`${at}.credentials.${key}`, secrets, provider.requirements?.[key]];
-    }
-    if (egress && "token" in egress) yield [`${at}.egress.token`, egress.token];
-    yield [`${at}.webhooks.token`, webhooks?.token, hardToGuess];
-    yield [`${at}.webhooks.deliverTo.secret`, webhooks?.deliverTo.secret, deliverySecret];
-  }
-}
 
 /** Only an adapter knows what form its credentials take, so it is given a call and a webhook to try them on. */
 async function adapterFaults(account: Account, env: Env): Promise<string[]> {
@@ -42,7 +23,11 @@ async function adapterFaults(account: Account, env: Env): Promise<string[]> {
     idempotencyKey: undefined,
   };
   const notification = { url: new URL("https://gateway.invalid/"), headers: new Headers(), body: NO_BYTES };
-  const receiver = receiverOf(account);
+  // The webhook's URL has a check of its own.
+  const receiver = receiverOf({
+    ...account,
+    webhooks: account.webhooks && { ...account.webhooks, url: undefined },
+  });
   const trials = await Promise.allSettled([
     signCall(account, call, await readCredentials(account, env), moment),
     receiver && verifyNotification(receiver, env, notification, moment.now),
@@ -78,15 +63,15 @@ export async function secretFaults(
 ): Promise<Finding[]> {
   const findings = warnings.map((message) => warning(source, message));
   const unread: string[] = [];
-  for (const [at, configured = [], requirement] of uses(config)) {
-    const secrets = [configured].flat();
+  for (const { at, secrets, requirement } of secretUses(config)) {
     const faults: string[] = [];
     for (const secret of secrets) {
       if (wrangler?.storedSecrets.has(secret.env)) unread.push(at);
       else await readSecret(env, secret, requirement).catch(({ message }: Error) => faults.push(message));
     }
-    // While a secret rotates, one usable value is enough.
-    const finding = faults.length === secrets.length ? error : warning;
+    // While a secret rotates, one usable value is enough. But only the first storage key seals.
+    const isFirstNeeded = at === "storage.key" && faults[0]?.startsWith(`${secrets[0]?.env} `);
+    const finding = faults.length === secrets.length || isFirstNeeded ? error : warning;
     findings.push(...faults.map((fault) => finding(at, `${fault} in ${source}.`)));
     if (faults.length > 0) unread.push(at);
   }

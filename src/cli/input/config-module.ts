@@ -9,13 +9,14 @@ import type { Fields } from "./json.ts";
 const HERE = fileURLToPath(import.meta.url);
 const CODE_ROOT = join(dirname(HERE), "../..");
 
+/** What `countersign` means in a project's imports: this copy. */
+export const OWN_INDEX = join(CODE_ROOT, `index${extname(HERE)}`);
+
 function gatewayOnNode(vars: Fields): Plugin {
   return {
     name: "gateway-on-node",
     setup(build) {
-      build.onResolve({ filter: /^countersign$/ }, () => ({
-        path: join(CODE_ROOT, `index${extname(HERE)}`),
-      }));
+      build.onResolve({ filter: /^countersign$/ }, () => ({ path: OWN_INDEX }));
       // Not bundled, so that a custom adapter throws the very `Refusal` that the command looks for.
       build.onResolve({ filter: /^\.\.?\/.*\.[jt]s$/ }, ({ path, resolveDir }) => {
         const file = resolve(resolveDir, path);

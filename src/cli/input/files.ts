@@ -4,7 +4,7 @@ import { readFile } from "node:fs/promises";
 import { resolve } from "node:path";
 import type { Bytes } from "../../encoding/bytes.ts";
 import { Failure } from "../command.ts";
-import type { Terminal } from "../terminal.ts";
+import type { Host } from "../terminal.ts";
 
 const CAUSES: Record<string, string> = {
   ENOENT: "does not exist",
@@ -13,7 +13,7 @@ const CAUSES: Record<string, string> = {
 };
 
 /** `-` is standard input. */
-export async function readBytes({ cwd, stdin }: Terminal, path: string): Promise<Bytes> {
+export async function readBytes({ cwd, stdin }: Pick<Host, "cwd" | "stdin">, path: string): Promise<Bytes> {
   try {
     return new Uint8Array(await (path === "-" ? stdin() : readFile(resolve(cwd, path))));
   } catch (error) {
@@ -22,7 +22,7 @@ export async function readBytes({ cwd, stdin }: Terminal, path: string): Promise
   }
 }
 
-export function firstExisting({ cwd }: Terminal, paths: readonly string[]): string | undefined {
+export function firstExisting({ cwd }: Pick<Host, "cwd">, paths: readonly string[]): string | undefined {
   return paths.find((path) => existsSync(resolve(cwd, path)));
 }
 

@@ -1,15 +1,19 @@
-/** The flags with which `sign` and `verify` are given a request. */
+/** The flags with which `try`, `sign` and `verify` are given a request. */
 import { type Bytes, toBinary, toBytes } from "../../encoding/bytes.ts";
-import { UsageError } from "../command.ts";
+import type { Account } from "../../gateway/config/accounts.ts";
+import { problemOf } from "../../gateway/http/problem.ts";
+import { bodyLimit, checkTarget, type Outbound } from "../../gateway/upstream/call.ts";
+import { Failure, UsageError } from "../command.ts";
 import type { Terminal } from "../terminal.ts";
 import { readBytes } from "./files.ts";
 
-export const REQUEST_FLAGS = {
+export const CONTENT_FLAGS = {
   body: { type: "string" },
   "body-file": { type: "string" },
   header: { type: "string", short: "H", multiple: true },
-  time: { type: "string" },
 } as const;
+
+export const REQUEST_FLAGS = { ...CONTENT_FLAGS, time: { type: "string" } } as const;
 
 export const REQUEST_HELP = `  --body TEXT        The body
   --body-file FILE   The body, byte for byte. - is standard input
@@ -48,4 +52,39 @@ export function timeOf(text: string | undefined): number {
   throw new UsageError(
     "--time takes seconds or milliseconds since 1970, or a time with its zone, such as 2026-01-31T12:00:00Z.",
   );
+}
+
+/** What the gateway's clock object would give. */
+export function nonceOf({ provider }: Account, now: number): string {
+  return provider.millisecondNonce ? String(now) : crypto.randomUUID();
+}
+
+/** Rules write a route as one string, so people do here too. */
+export function callOperands(operands: readonly string[]): { name: string; method: string; path: string } {
+  const [, name, method, path] = /^(\S+) +(\S+) +(.+)$/s.exec(operands.join(" ")) ?? [];
+  if (!name || !method || !path) throw new UsageError("Give ACCOUNT, METHOD and PATH.");
+  return { name, method: method.toUpperCase(), path };
+}
+
+/** A path below the base URL, from either that or the provider's full URL. */
+export function targetOf(baseUrl: Account["baseUrl"], given: string): string {
+  if (typeof baseUrl === "string" && given.startsWith(`${baseUrl}/`)) return given.slice(baseUrl.length);
+  if (/^[a-z]+:/i.test(given)) {
+    throw new UsageError(
+      `PATH must be a path${typeof baseUrl === "string" ? `, or a URL below ${baseUrl}` : ""}.`,
+    );
+  }
+  return given.startsWith("/") ? given : `/${given}`;
+}
+
+export function checkCall(account: Account, { method, path, body }: Outbound): void {
+  try {
+    checkTarget(method, path);
+  } catch (error) {
+    throw new UsageError(problemOf(error).detail);
+  }
+  if (body.length > 0 && /^(GET|HEAD)$/.test(method)) throw new UsageError(`A ${method} cannot have a body.`);
+  if (body.length > bodyLimit(account)) {
+    throw new Failure(`The gateway would refuse a body of more than ${bodyLimit(account)} bytes.`);
+  }
 }

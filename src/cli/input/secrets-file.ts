@@ -16,10 +16,14 @@ type Environment = Readonly<Record<string, string | undefined>>;
 
 const NAME = String.raw`(?:export[^\S\n]+|set |\$env:)?(?<name>[\w.-]+)[^\S\n]*(?:=|: )[^\S\n]*`;
 const QUOTED = String.raw`(?<quote>["'\x60])(?<quoted>(?:\\\k<quote>|(?!\k<quote>)[^])*)\k<quote>[^\S\n]*(?:#.*)?`;
+/** The other lines of a key that lacks its quotes. They are passed over, lest one be printed as a name. */
+const KEY_LINES = String.raw`(?:(?<=-----BEGIN .*)(?:\n[\w+/= ]*)*\n-----END .*)?`;
 const STATEMENT = new RegExp(
-  String.raw`^[^\S\n]*(?:#.*|${NAME}(?:${QUOTED}|(?<bare>.*))|(?<stray>\S.*))$`,
+  String.raw`^[^\S\n]*(?:#.*|${NAME}(?:${QUOTED}|(?<bare>.*)${KEY_LINES})|(?<stray>\S.*))$`,
   "gm",
 );
+
+const isPem = (value: string) => value.includes("-----BEGIN ");
 
 function readAssignments(text: string, file: string, warnings: string[]): Map<string, string> {
   const values = new Map<string, string>();
@@ -42,7 +46,8 @@ function compareWithWrangler(
   for (const [name, value] of values) {
     const read = theirs[name];
     if (read === undefined) warnings.push(`wrangler will not see ${name}. Write it as ${name}=value.`);
-    else if (read !== value) {
+    // The gateway reads a key with real or escaped line breaks.
+    else if (read !== value && !(isPem(value) && read === value.replaceAll("\\n", "\n"))) {
       const cause = value.includes("#") ? "a # starts a comment" : "it treats quotes or \\n in its own way";
       warnings.push(`wrangler will read ${name} differently: ${cause}. Put the value in single quotes.`);
     } else if (/\$[{a-z_]/i.test(value)) {

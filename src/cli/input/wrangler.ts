@@ -8,6 +8,8 @@ export const WRANGLER_FILES = ["wrangler.json", "wrangler.jsonc", "wrangler.toml
 
 export interface Wrangler {
   readonly file: string;
+  /** The environment's settings, as written, with those that it inherits. */
+  readonly settings: Fields;
   readonly vars: Fields;
   readonly bindings: ReadonlySet<string>;
   /** Bindings to a Secrets Store, whose values only the Worker can read. */
@@ -22,7 +24,8 @@ function at(value: unknown, ...path: string[]): unknown {
   return path.reduce((parent, key) => (isFields(parent) ? parent[key] : undefined), value);
 }
 
-function strings(list: unknown, key: string): string[] {
+/** The strings in a list, or under one key of its entries. */
+export function strings(list: unknown, key = ""): string[] {
   return [list]
     .flat()
     .map((item) => (isFields(item) ? item[key] : item))
@@ -63,8 +66,10 @@ export function parseWrangler(text: string, file: string, environment?: string):
   const routes = [top, ...Object.values(isFields(top.env) ? top.env : {})].flatMap((each) =>
     strings([at(each, "route"), at(each, "routes")].flat(), "pattern"),
   );
+  const { main, compatibility_date, compatibility_flags } = top;
   return {
     file,
+    settings: { main, compatibility_date, compatibility_flags, ...section },
     vars: isFields(section.vars) ? section.vars : {},
     bindings: bindingsOf(section),
     storedSecrets: new Set(strings(section.secrets_store_secrets, "binding")),

@@ -1,17 +1,26 @@
 import { Buffer } from "node:buffer";
 import { type Bytes, concat, NO_BYTES, toText } from "../../encoding/bytes.ts";
-import type { Account } from "../../gateway/config/accounts.ts";
 import { readCredentials } from "../../gateway/config/credentials.ts";
 import { findRouted, matchesAny, pathSegments } from "../../gateway/config/route.ts";
 import { readBaseUrl } from "../../gateway/config/urls.ts";
 import { problemOf } from "../../gateway/http/problem.ts";
-import { bodyLimit, checkTarget, type Outbound, outboundOf } from "../../gateway/upstream/call.ts";
+import { type Outbound, outboundOf } from "../../gateway/upstream/call.ts";
 import { type SignedCall, signCall } from "../../gateway/upstream/sign.ts";
-import { type Command, Failure, parse, UsageError } from "../command.ts";
+import { type Command, Failure, parse } from "../command.ts";
 import { encodingOf, hasByteOrderMark } from "../input/files.ts";
 import { isJson } from "../input/json.ts";
 import { openAccount, PROJECT_FLAGS, PROJECT_HELP } from "../input/project.ts";
-import { bodyOf, headersOf, REQUEST_FLAGS, REQUEST_HELP, timeOf } from "../input/request-flags.ts";
+import {
+  bodyOf,
+  callOperands,
+  checkCall,
+  headersOf,
+  nonceOf,
+  REQUEST_FLAGS,
+  REQUEST_HELP,
+  targetOf,
+  timeOf,
+} from "../input/request-flags.ts";
 import type { Terminal } from "../terminal.ts";
 import { conceal } from "./conceal.ts";
 
@@ -21,25 +30,6 @@ const FLAGS = {
   nonce: { type: "string" },
   "provider-key": { type: "string" },
 } as const;
-
-/** A path below the base URL, from either that or the provider's full URL. */
-function targetOf(baseUrl: string, given: string): string {
-  if (given.startsWith(`${baseUrl}/`)) return given.slice(baseUrl.length);
-  if (/^[a-z]+:/i.test(given)) throw new UsageError(`PATH must be a path, or a URL below ${baseUrl}.`);
-  return given.startsWith("/") ? given : `/${given}`;
-}
-
-function checkCall(account: Account, { method, path, body }: Outbound): void {
-  try {
-    checkTarget(method, path);
-  } catch (error) {
-    throw new UsageError(problemOf(error).detail);
-  }
-  if (body.length > 0 && /^(GET|HEAD)$/.test(method)) throw new UsageError(`A ${method} cannot have a body.`);
-  if (body.length > bodyLimit(account)) {
-    throw new Failure(`The gateway would refuse a body of more than ${bodyLimit(account)} bytes.`);
-  }
-}
 
 /** The body is signed as it is, so what an editor or a shell has done to it changes the signature. */
 function notesOn({ body, headers }: Outbound): string[] {
@@ -101,14 +91,12 @@ ${PROJECT_HELP}`,
 
   async run(args, terminal) {
     const { flags, operands } = parse(args, FLAGS, 3);
-    // Rules write a route as one string, so people do here too.
-    const [, name, method, path] = /^(\S+) +(\S+) +(.+)$/s.exec(operands.join(" ")) ?? [];
-    if (!name || !method || !path) throw new UsageError("Give ACCOUNT, METHOD and PATH.");
+    const { name, method, path } = callOperands(operands);
     const [now, headers] = [timeOf(flags.time), headersOf(flags.header)];
     const body = (await bodyOf(terminal, flags)) ?? NO_BYTES;
     const { account, env } = await openAccount(terminal, flags, name);
     const baseUrl = await readBaseUrl(account, env);
-    const call = outboundOf(account, method.toUpperCase(), targetOf(baseUrl, path), body, headers);
+    const call = outboundOf(account, method, targetOf(baseUrl, path), body, headers);
     checkCall(account, call);
 
     const dropped = [...headers.keys()].filter((header) => !(header in call.headers));
@@ -116,7 +104,7 @@ ${PROJECT_HELP}`,
     terminal.warn(...notes.map((note) => `note: ${note}`));
 
     const credentials = await readCredentials(account, env);
-    const nonce = flags.nonce ?? (account.provider.millisecondNonce ? String(now) : crypto.randomUUID());
+    const nonce = flags.nonce ?? nonceOf(account, now);
     const isKeyed = findRouted(account.deduplications, call) !== undefined;
     const isRead = matchesAny(account.reads, call.method, pathSegments(call.path));
     const idempotencyKey = isKeyed && !isRead ? (flags["provider-key"] ?? crypto.randomUUID()) : undefined;

@@ -105,9 +105,16 @@ export async function judge(trial: Trial): Promise<Verdict> {
     return refused(error);
   }
   try {
-    return { events: (await receive(trial)).events, hints: unchecked };
+    const { events, confirm } = await receive(trial);
+    const { method, path } = confirm?.request ?? {};
+    const asked = confirm
+      ? [`The gateway would store it only once the provider had answered ${method} ${path}.`]
+      : [];
+    return { events, hints: [...unchecked, ...asked] };
   } catch (error) {
     const verdict = refused(error);
+    // Where the provider's public key could not be fetched, no other body would fare better.
+    if (problemOf(error).code === "provider_unavailable") return verdict;
     const cause = await findCause(trial);
     return { ...verdict, hints: cause ? [cause] : suspicions(trial, verdict.reason) };
   }
