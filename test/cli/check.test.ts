@@ -56,7 +56,45 @@ test.each([
     config.callers.web = caller;
     account.allow.push({ caller: "web", ...rule });
   });
+  const warnings = found.filter((line) => !line.startsWith("advice"));
+  expect(warnings).toEqual(expected.map((pattern) => expect.stringMatching(pattern)));
+});
+
+const owned = { owns: { payment: "params.id" } };
+
+test.each([
+  [user, { route: "POST /v1/payment_intents" }, [/^advice .*allow\[1\] web may write .* without limit/]],
+  [user, { route: "POST /v1/payment_intents", spends: { attempts: 1 } }, []],
+  [user, { route: "POST /v1/invoices/create_preview" }, []],
+  [user, { route: "GET /v1/payment_intents/:id" }, [/^advice .*a stranger's id in :id/]],
+  [user, { route: "GET /v1/payment_intents/:id", ...owned }, []],
+  [user, { route: "GET /v1/payment_intents/:id", when: code("() => false") }, []],
+  [machine, { route: "POST /v1/payment_intents/:id" }, []],
+])("the caller %j on the rule %j gives the advice %s", async (caller, rule, expected) => {
+  const spoil = ({ config, account }) => {
+    config.callers.web = caller;
+    config.budgets = { attempts: { per: "subject", seconds: 60, max: 5 } };
+    account.allow[0].creates = { payment: "id" };
+    account.allow.push({ caller: "web", ...rule });
+  };
+  const found = await findings("stripe", spoil, WRANGLER, "--strict");
   expect(found).toEqual(expected.map((pattern) => expect.stringMatching(pattern)));
+});
+
+test("the report shows budgets, and what each rule owns, creates and spends", async () => {
+  const { config, env } = soundSetup("stripe");
+  config.callers.web = user;
+  config.budgets = { attempts: { per: "subject", seconds: 3600, max: 10 } };
+  config.accounts.stripe.allow.push(
+    { caller: "web", route: "POST /v1/payment_intents", creates: { payment: "id" }, spends: { attempts: 1 } },
+    { caller: "web", route: "POST /v1/payment_intents/:id", ...owned, spends: { attempts: code("() => 2") } },
+  );
+  const { out } = await project(config, env).run("check");
+  expect(out).toMatch(/Budgets\n +attempts +10 in any 3600 s, per subject\n/);
+  expect(out).toMatch(/payment_intents\n +creates the payment in the reply's id\n +spends 1 of attempts\n/);
+  expect(out).toMatch(
+    /:id\n +only the owner of the payment in params.id\n +spends a computed amount of attempts\n/,
+  );
 });
 
 const own = { environment: undefined, baseUrl: "https://live.example" };
@@ -66,6 +104,22 @@ test.each([
   ["tupay", /^warning accounts.tupay.egress/, ({ account }) => Object.assign(account, own)],
   ["ingo", /^warning .*sourceIps.*"64.88.183.84"/, ({ account }) => delete account.webhooks.sourceIps],
   ["aza", /^warning .*webhooks .*nobody is told/, ({ account }) => delete account.webhooks],
+  ["aza", /^advice accounts.aza.settle/, ({ account }) => delete account.settle],
+  ["aza", /^advice storage.key/, ({ config }) => delete config.storage],
+  ["aza", /^error storage.key STORAGE_KEY is shorter/, ({ env }) => (env.STORAGE_KEY = "short")],
+  [
+    "aza",
+    /^error .*deliverTo.url APP is not set/,
+    ({ account }) => (account.webhooks.deliverTo.url = { env: "APP" }),
+  ],
+  [
+    "aza",
+    /^error .*deliverTo.url APP: expected an https URL/,
+    ({ account, env }) => {
+      account.webhooks.deliverTo.url = { env: "APP" };
+      env.APP = "http://shop.example/events";
+    },
+  ],
   ["aza", /^warning admin/, ({ config }) => delete config.admin],
   ["aza", /^warning .*never on workers.dev/, ({ account }) => (account.hostnames = ["pay.example"])],
   [

@@ -4,23 +4,36 @@ import { join, resolve } from "node:path";
 import { expect, test } from "vitest";
 import { installedFrom } from "../../src/cli/init/manifest.ts";
 import { providers } from "../../src/providers/index.ts";
-import { folder, ROOT } from "./support.ts";
+import { fillBlanks, folder, ROOT } from "./support.ts";
 
 test("a project for every provider passes the check once its blanks are filled", async () => {
   const { run, read, write } = folder();
   const names = Object.keys(providers);
-  const { out } = await run(["init", "--yes", ...names.flatMap((name) => ["--provider", name])]);
-  const unaddressed = ["cardspro", "ipay", "kicc"];
-  expect(out.match(/\w+(?='s baseUrl)/g)).toEqual(unaddressed);
-  expect((await run("check")).err.match(/\w+(?=\.baseUrl)/g)).toEqual(unaddressed);
+  await run(["init", "--yes", ...names.flatMap((name) => ["--provider", name])]);
+  const blank = await run("check");
+  expect(blank.code).toBe(1);
+  expect(blank.out).toContain("AZA_API_KEY is empty");
+  expect(blank.out).toContain("KICC_BASE_URL is empty");
 
-  const config = read("src/gateway.config.ts");
-  write("src/gateway.config.ts", config.replaceAll('baseUrl: ""', 'baseUrl: "https://provider.example"'));
-  expect(await run("check")).toMatchObject({ code: 1, out: expect.stringContaining("AZA_API_KEY is empty") });
-  write(".dev.vars", read(".dev.vars").replaceAll("''", "'abcdef012345'"));
+  write(".dev.vars", fillBlanks(read(".dev.vars")));
   const { code, json } = await run("check --json");
-  expect(json().findings.filter(({ level }) => level === "error")).toEqual([]);
+  expect(json().findings.filter(({ level }) => level !== "warning")).toEqual([]);
   expect([code, json().accounts.map(({ provider }) => provider)]).toEqual([0, names]);
+});
+
+test("the project has zod, a test, and a deploy that is checked first", async () => {
+  const { run, read } = folder({
+    "package.json": JSON.stringify({ scripts: { test: 'echo "Error: no test specified" && exit 1' } }),
+  });
+  const { out } = await run("init");
+  const { scripts, dependencies } = JSON.parse(read("package.json"));
+  expect(scripts).toMatchObject({
+    test: 'node --test "test/*.test.mjs"',
+    deploy: "countersign check --deploy && wrangler deploy",
+  });
+  expect(dependencies.zod).toMatch(/^\^4/);
+  expect(out).toContain("--secrets-file .prod.vars");
+  expect(out).not.toContain("--secrets-file .dev.vars");
 });
 
 test("secrets are new each time, private, ignored by git and never printed", async () => {
@@ -28,14 +41,19 @@ test("secrets are new each time, private, ignored by git and never printed", asy
   const { out } = await one.run("init");
   await other.run("init");
 
-  const generated = one.read(".dev.vars").match(/(?<==)\S{24,}/g);
-  expect(new Set(generated).size).toBe(3);
-  for (const secret of generated) expect(other.read(".dev.vars") + out).not.toContain(secret);
-  expect(statSync(join(one.cwd, ".dev.vars")).mode & 0o777).toBe(0o600);
-  expect(one.read(".gitignore")).toBe("dist\r\nnode_modules\r\n.wrangler/\r\n.dev.vars*\r\n");
+  const generated = one.read(".dev.vars").match(/(?<=='?)[\w+/]{24,}/g);
+  expect(new Set(generated).size).toBe(5);
+  expect(one.read(".prod.vars")).toMatch(/^STORAGE_KEY=\w{64}$/m);
+  for (const secret of generated) {
+    expect(other.read(".dev.vars") + one.read(".prod.vars") + out).not.toContain(secret);
+  }
+  for (const file of [".dev.vars", ".prod.vars"])
+    expect(statSync(join(one.cwd, file)).mode & 0o777).toBe(0o600);
+  expect(one.read(".gitignore")).toBe("dist\r\nnode_modules\r\n.wrangler/\r\n.dev.vars*\r\n.prod.vars*\r\n");
   for (const { cwd } of [one, other]) {
     execFileSync("git", ["init", "-q"], { cwd, stdio: "pipe" });
-    expect(String(execFileSync("git", ["check-ignore", ".dev.vars"], { cwd }))).toBe(".dev.vars\n");
+    const ignored = execFileSync("git", ["check-ignore", ".dev.vars", ".prod.vars"], { cwd });
+    expect(String(ignored)).toBe(".dev.vars\n.prod.vars\n");
   }
 });
 
@@ -50,7 +68,7 @@ test("a second run changes nothing", async () => {
   const { run, read, cwd } = folder();
   const contents = () =>
     readdirSync(cwd, { recursive: true })
-      .filter((path) => path !== "src")
+      .filter((path) => path !== "src" && path !== "test")
       .map(read);
   await run("init --provider aza");
   const before = contents();
@@ -80,7 +98,7 @@ test.each([
     scripts: { "gateway:dev": "wrangler dev" },
     allowScripts: { node: true },
   });
-  expect(manifest.dependencies).toBeUndefined();
+  expect(Object.keys(manifest.dependencies)).toEqual(["zod"]);
   expect(out).toContain("npm run gateway:dev");
   expect(() => read("wrangler.toml")).toThrow(/ENOENT/);
 });
@@ -108,7 +126,7 @@ test("the dependency is where this copy came from, never a registry's name", asy
 
 test("it asks until an answer will do, and asks nothing with --yes", async () => {
   const answers = [
-    "paypal",
+    "acme",
     "KICC, aza",
     "http://kicc.example",
     "https://kicc.example",
@@ -120,7 +138,7 @@ test("it asks until an answer will do, and asks nothing with --yes", async () =>
 
   const { run } = folder();
   const { err } = await run("init", { ask });
-  expect(err).toMatch(/no provider "paypal".*\n.*https URL/);
+  expect(err).toMatch(/no provider "acme".*\n.*https URL/);
   expect((await run("check --json")).json().accounts).toMatchObject([
     { name: "kicc", baseUrl: "https://kicc.example", deliverTo: "https://shop.example/in" },
     { name: "aza" },

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { folder, ROOT } from "./support.ts";
 
-test.each(["", "init", "check", "sign", "verify", "calls", "events"])(
+test.each(["", "init", "check", "try", "trigger", "sign", "verify", "calls", "events"])(
   "`%s --help` gives the usage",
   async (name) => {
     const { code, out } = await folder().run(`${name} --help`);
@@ -17,7 +17,12 @@ test.each([
   ["constructor", 'no command "constructor"'],
   ["check --wat", "--wat"],
   ["check extra", "too many"],
-  ["init --provider paypal", "Choose from adyen"],
+  ["init --provider acme", "Choose from adyen"],
+  ["check --live --no-secrets", "--live needs the secrets"],
+  ["try aza POST /x", "--caller"],
+  ["try aza POST /x --caller a --colour red", "--colour"],
+  ["trigger", "ACCOUNT"],
+  ["trigger aza --amount 5", "--amount"],
   ["sign aza POST", "ACCOUNT, METHOD and PATH"],
   ["sign aza POST /x --time 2026-01-01T10:00", "with its zone"],
   ["sign aza POST /x -H nonsense", "Name: value"],

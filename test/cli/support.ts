@@ -1,11 +1,21 @@
-import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import {
+  copyFileSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { afterAll } from "vitest";
+import { credentialsOf, requiredOptions } from "../../src/cli/init/account.ts";
 import { run } from "../../src/cli/run.ts";
 import { providers } from "../../src/providers/index.ts";
-import { credentialsOf, WEBHOOK_URL } from "../providers/support/adapters.ts";
+import { madeUpCredential } from "../../src/testing/variables.ts";
+import { credentialsOf as fixedCredentials, WEBHOOK_URL } from "../providers/support/adapters.ts";
 import { newDeliverySecret } from "../support/app.ts";
 import { configSource, newSecret } from "../support/gateway.ts";
 
@@ -41,6 +51,9 @@ export function folder(files = {}) {
   };
 }
 
+/** Lets a project import what this repository has installed. */
+export const linkPackages = (cwd) => symlinkSync(join(ROOT, "node_modules"), join(cwd, "node_modules"));
+
 export const dotenv = (env) =>
   Object.entries(env)
     .map(([name, value]) => `${name}='${value}'\n`)
@@ -55,14 +68,24 @@ export function project(config, env, files = {}) {
 
 /** A config with nothing to warn of, and its secrets. Each account is named after its provider. */
 export function soundSetup(...names) {
-  const env = { BACKEND_KEY: newSecret(), OPS_KEY: newSecret(), TOKEN: newSecret() };
+  const env = {
+    BACKEND_KEY: newSecret(),
+    OPS_KEY: newSecret(),
+    STORAGE_KEY: newSecret(),
+    TOKEN: newSecret(),
+  };
   env.DELIVERY_SECRET = newDeliverySecret();
   const callers = { backend: { apiKey: { env: "BACKEND_KEY" } }, ops: { apiKey: { env: "OPS_KEY" } } };
-  const config = { callers, admin: { callers: ["ops"] }, accounts: {} };
+  const config = {
+    callers,
+    admin: { callers: ["ops"] },
+    storage: { key: { env: "STORAGE_KEY" } },
+    accounts: {},
+  };
   for (const name of names) {
     const { baseUrls, webhooks: scheme } = providers[name];
     const credentials = {};
-    for (const [key, value] of Object.entries(credentialsOf(name))) {
+    for (const [key, value] of Object.entries(fixedCredentials(name))) {
       credentials[key] = { env: `${name}_${key}` };
       env[`${name}_${key}`] = String(value);
     }
@@ -70,6 +93,8 @@ export function soundSetup(...names) {
       provider: name,
       ...(baseUrls?.sandbox ? { environment: "sandbox" } : { baseUrl: "https://provider.example" }),
       credentials,
+      options: Object.fromEntries(requiredOptions(providers[name]).map((option) => [option, "1234567"])),
+      settle: {},
       allow: [{ caller: "backend", route: "* /*" }],
       webhooks: {
         deliverTo: { url: "https://shop.example/events", secret: { env: "DELIVERY_SECRET" } },
@@ -80,6 +105,17 @@ export function soundSetup(...names) {
     };
   }
   return { config, env };
+}
+
+/** A secrets file from `init`, as its owner would fill it in. */
+export function fillBlanks(text) {
+  const values = {};
+  for (const provider of Object.values(providers)) {
+    for (const { key, name } of credentialsOf(provider))
+      values[name] = () => madeUpCredential(provider.name, key);
+  }
+  const fill = (name) => (name.endsWith("_URL") ? "https://host.example" : values[name]());
+  return text.replace(/^(\w+)=''$/gm, (_, name) => `${name}='${fill(name)}'`);
 }
 
 export const utf16 = (text) => Buffer.from(`\uFEFF${text}`, "utf16le");

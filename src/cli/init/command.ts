@@ -2,15 +2,17 @@ import { appendFile, mkdir, readFile, writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { type Command, parse } from "../command.ts";
 import { decodeText, firstExisting, hasByteOrderMark, readBytes } from "../input/files.ts";
-import { CONFIG_FILE } from "../input/project.ts";
+import { CONFIG_FILE, DEVELOPMENT_SECRETS, PRODUCTION_SECRETS } from "../input/project.ts";
 import { WRANGLER_FILES } from "../input/wrangler.ts";
 import { type Terminal, table } from "../terminal.ts";
+import { PLACEHOLDER } from "./account.ts";
 import { extendManifest } from "./manifest.ts";
 import { DEFAULT_PROVIDER, interview, PROVIDER_NAMES } from "./questions.ts";
-import { configFile, secretsFile, TSCONFIG_FILE, workerFile, wranglerFile } from "./templates.ts";
+import { developmentSecrets, productionSecrets } from "./secrets.ts";
+import { configFile, TSCONFIG_FILE, testFile, workerFile, wranglerFile } from "./templates.ts";
 
 const FLAGS = { provider: { type: "string", multiple: true }, yes: { type: "boolean", short: "y" } } as const;
-const IGNORED = ["node_modules/", ".wrangler/", ".dev.vars*"];
+const IGNORED = ["node_modules/", ".wrangler/", `${DEVELOPMENT_SECRETS}*`, `${PRODUCTION_SECRETS}*`];
 
 /** What became of a file, and its path. */
 type Outcome = [string, string];
@@ -77,34 +79,39 @@ It overwrites nothing. Providers: ${PROVIDER_NAMES.join(", ")}.
     );
 
     const wrangler = firstExisting(terminal, WRANGLER_FILES);
+    // The test and the production secrets fit only a config that is written here.
+    const isNew = !firstExisting(terminal, [CONFIG_FILE]);
     const outcomes = [
       // First, so that the secrets never lie there unignored.
       await ignoreSecrets(terminal),
-      await create(terminal, ".dev.vars", secretsFile(accounts), 0o600),
-      await create(terminal, CONFIG_FILE, configFile(accounts, deliverTo)),
+      await create(terminal, DEVELOPMENT_SECRETS, developmentSecrets(accounts, deliverTo), 0o600),
+      isNew && (await create(terminal, PRODUCTION_SECRETS, productionSecrets(accounts), 0o600)),
+      await create(terminal, CONFIG_FILE, configFile(accounts)),
       await create(terminal, "src/worker.ts", workerFile()),
+      isNew && (await create(terminal, "test/gateway.test.mjs", testFile(accounts))),
       await create(terminal, wrangler ?? "wrangler.toml", wranglerFile(manifest.name)),
       await create(terminal, "tsconfig.json", TSCONFIG_FILE),
       await manifest.write(),
-    ];
+    ].filter((outcome) => outcome !== false);
 
-    const kept = (file: string | undefined) =>
-      outcomes.some(([what, path]) => what === "kept" && path === file);
-    const unaddressed = accounts.filter(({ provider, baseUrl }) => !provider.baseUrls && !baseUrl);
+    const kept = (file: string) => outcomes.some(([what, path]) => what === "kept" && path === file);
+    const unset = accounts.flatMap(({ provider, options }) =>
+      Object.keys(options)
+        .filter((name) => options[name] === PLACEHOLDER)
+        .map((name) => `Set ${provider.name}'s options.${name} in ${CONFIG_FILE}`),
+    );
     const steps = [
       "npm install",
-      kept(CONFIG_FILE) && `${CONFIG_FILE} was there already, so no account was added to it`,
       (wrangler || kept("src/worker.ts")) &&
         "Compare your Worker entry and wrangler file with src/worker.ts and wrangler.toml in node_modules/countersign",
-      ...unaddressed.map(
-        ({ provider }) => !kept(CONFIG_FILE) && `Set ${provider.name}'s baseUrl in ${CONFIG_FILE}`,
-      ),
-      kept(".dev.vars")
-        ? "Add to .dev.vars the secrets that the check asks for"
-        : "Put the providers' credentials in .dev.vars",
+      isNew ? `npm run ${scripts.test}` : `${CONFIG_FILE} was there already, so no account was added to it`,
+      ...(isNew ? unset : []),
+      kept(DEVELOPMENT_SECRETS)
+        ? `Add to ${DEVELOPMENT_SECRETS} the secrets that the check asks for`
+        : `Fill the blanks in ${DEVELOPMENT_SECRETS}`,
       `npm run ${scripts.check}`,
       `npm run ${scripts.dev}`,
-      `npm run ${scripts.deploy} -- --secrets-file .dev.vars`,
+      `To go live, fill in ${PRODUCTION_SECRETS}, then: npm run ${scripts.deploy} -- --secrets-file ${PRODUCTION_SECRETS}`,
     ].filter((step) => typeof step === "string");
     terminal.print(...table(outcomes), "", "Next:", ...steps.map((step, i) => `  ${i + 1}. ${step}`));
     return true;

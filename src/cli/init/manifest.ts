@@ -6,7 +6,15 @@ import { Failure } from "../command.ts";
 import { isFields, parseObject } from "../input/json.ts";
 import { type Manifest, ownManifest, PACKAGE_ROOT } from "../package.ts";
 
-const SCRIPTS = { dev: "wrangler dev", check: "countersign check", deploy: "wrangler deploy" };
+const SCRIPTS = {
+  dev: "wrangler dev",
+  check: "countersign check",
+  test: 'node --test "test/*.test.mjs"',
+  deploy: "countersign check --deploy && wrangler deploy",
+};
+
+/** What `npm init` writes for a project with no tests. */
+const NO_TESTS = 'echo "Error: no test specified" && exit 1';
 
 /** `node` is among them because wrangler needs a newer one than the command does. */
 const TOOLS = ["@cloudflare/workers-types", "node", "typescript", "wrangler"];
@@ -44,11 +52,14 @@ export function extendManifest(original: string, cwd: string) {
   };
 
   const scripts = { ...SCRIPTS };
+  const scriptOf = (name: string) =>
+    manifest.scripts?.[name] === NO_TESTS ? undefined : manifest.scripts?.[name];
   for (const [name, script] of Object.entries(SCRIPTS) as [keyof typeof SCRIPTS, string][]) {
-    scripts[name] = (manifest.scripts?.[name] ?? script) === script ? name : `gateway:${name}`;
-    if (manifest.scripts?.[scripts[name]] === undefined) add(["scripts", scripts[name]], script);
+    scripts[name] = (scriptOf(name) ?? script) === script ? name : `gateway:${name}`;
+    if (scriptOf(scripts[name]) === undefined) add(["scripts", scripts[name]], script);
   }
   if (specOf(manifest, "countersign") === undefined) add(["dependencies", "countersign"], installedFrom(cwd));
+  if (specOf(manifest, "zod") === undefined) add(["dependencies", "zod"], specOf(ownManifest, "zod"));
   for (const name of TOOLS) {
     if (specOf(manifest, name) === undefined) add(["devDependencies", name], specOf(ownManifest, name));
   }

@@ -4,7 +4,7 @@ import { providers } from "../../providers/index.ts";
 import type { Provider } from "../../providers/kit/provider.ts";
 import { UsageError } from "../command.ts";
 import type { Terminal } from "../terminal.ts";
-import type { NewAccount } from "./templates.ts";
+import { type NewAccount, PLACEHOLDER, requiredOptions } from "./account.ts";
 
 const BY_NAME = new Map<string, Provider>(Object.entries(providers));
 
@@ -44,10 +44,13 @@ export async function interview({ ask, warn }: Terminal, named: readonly string[
   const accounts: NewAccount[] = [];
   for (const provider of namesIn(names).flatMap((name) => BY_NAME.get(name) ?? [])) {
     const question = `Which base URL did ${provider.name} give you?`;
-    accounts.push({
-      provider,
-      baseUrl: provider.baseUrls ? "" : await answer(question, "", faultBy(field.baseUrl)),
-    });
+    const baseUrl = provider.baseUrls ? "" : await answer(question, "", faultBy(field.baseUrl));
+    const options: Record<string, string> = {};
+    for (const name of requiredOptions(provider)) {
+      const given = await answer(`What is your ${name} at ${provider.name}?`, "", () => undefined);
+      options[name] = given || PLACEHOLDER;
+    }
+    accounts.push({ provider, baseUrl, options });
   }
   const deliverTo = await answer(
     "At which URL does your app take events?",

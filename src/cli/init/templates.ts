@@ -1,30 +1,11 @@
-/** The files of a new project. */
-import { randomBytes } from "node:crypto";
+/** The files of a new project, but for its secrets. */
 import type { Provider } from "../../providers/kit/provider.ts";
-import { LOCAL_GATEWAY } from "../addresses.ts";
 import { packageFile } from "../package.ts";
+import { SAMPLES } from "../trigger/samples/index.ts";
+import { credentialsOf, type NewAccount, variable } from "./account.ts";
 
-export interface NewAccount {
-  readonly provider: Provider;
-  /** For a provider whose URL is not known. Empty until the operator supplies it. */
-  readonly baseUrl: string;
-}
-
-function variable({ name }: Provider, key: string): string {
-  return `${name}_${key.replace(/[A-Z]/g, "_$&")}`.toUpperCase();
-}
-
-/** An optional credential starts commented out, unless the provider has no other kind. */
-function credentialsOf(provider: Provider) {
-  const kinds = Object.entries(provider.credentials);
-  const allOptional = kinds.every(([, kind]) => kind.endsWith("?"));
-  return kinds.map(([key, kind]) => {
-    const optional = kind.endsWith("?");
-    return { key, name: variable(provider, key), optional, active: allOptional || !optional };
-  });
-}
-
-function addressLines({ provider: { name, baseUrls }, baseUrl }: NewAccount): string[] {
+function addressLines(provider: Provider): string[] {
+  const { name, baseUrls } = provider;
   if (baseUrls?.sandbox) {
     const sameUrl = baseUrls.sandbox === baseUrls.production;
     return [
@@ -34,41 +15,35 @@ function addressLines({ provider: { name, baseUrls }, baseUrl }: NewAccount): st
   }
   if (baseUrls?.production)
     return [`// No sandbox is known for ${name}: calls are real.`, 'environment: "production",'];
-  return [`// ${name} gives you this URL with your credentials.`, `baseUrl: ${JSON.stringify(baseUrl)},`];
+  return [`baseUrl: { env: "${variable(provider, "baseUrl")}" },`];
 }
 
 function block(name: string, lines: readonly string[]): string[] {
   return [`${name}: {`, ...lines.map((line) => `  ${line}`), "},"];
 }
 
-function accountLines(account: NewAccount, deliverTo: string): string[] {
-  const { provider } = account;
+function accountLines({ provider, options }: NewAccount): string[] {
   const credentials = credentialsOf(provider).map(({ key, name, optional, active }) => {
     const line = `${key}: { env: "${name}" },`;
     return active ? line + (optional ? " // Delete it if you were given none." : "") : `// ${line}`;
   });
-  const webhooks = [`deliverTo: { url: ${JSON.stringify(deliverTo)}, secret: { env: "DELIVERY_SECRET" } },`];
+  const webhooks = ['deliverTo: { url: { env: "DELIVERY_URL" }, secret: { env: "DELIVERY_SECRET" } },'];
   if (provider.webhooks?.unsigned) webhooks.push(`token: { env: "${variable(provider, "webhookToken")}" },`);
-  if (provider.webhooks?.signsUrl) {
-    webhooks.push(
-      `// ${provider.name} signs this URL. Once deployed, set it to exactly the one that you register.`,
-      `url: "${LOCAL_GATEWAY}/${provider.name}/_gateway/webhook",`,
-    );
-  }
+  if (provider.webhooks?.signsUrl) webhooks.push(`url: { env: "${variable(provider, "webhookUrl")}" },`);
+  const optionLines = Object.entries(options).map(([name, value]) => `${name}: ${JSON.stringify(value)},`);
   return block(provider.name, [
     `provider: "${provider.name}",`,
-    ...addressLines(account),
+    ...addressLines(provider),
     ...block("credentials", credentials),
+    ...(optionLines.length > 0 ? block("options", optionLines) : []),
     'allow: [{ caller: "backend", route: "* /*" }],',
     ...block("webhooks", webhooks),
+    "settle: {},",
   ]);
 }
 
-export function configFile(accounts: readonly NewAccount[], deliverTo: string): string {
-  const lines = block(
-    "accounts",
-    accounts.flatMap((account) => accountLines(account, deliverTo)),
-  );
+export function configFile(accounts: readonly NewAccount[]): string {
+  const lines = block("accounts", accounts.flatMap(accountLines));
   return `import { defineConfig } from "countersign";
 
 // Account and caller names identify stored state. Once money has moved, do not rename them.
@@ -78,30 +53,44 @@ export default defineConfig({
     ops: { apiKey: { env: "OPS_KEY" } },
   },
   admin: { callers: ["ops"] },
+  storage: { key: { env: "STORAGE_KEY" } },
   ${lines.join("\n  ")}
 });
 `;
 }
 
-export function secretsFile(accounts: readonly NewAccount[]): string {
-  const random = () => randomBytes(32).toString("hex");
-  const sections = accounts.flatMap(({ provider }) => [
-    "",
-    `# Paste ${provider.name}'s credentials between the quotes.`,
-    ...credentialsOf(provider).map(({ name, active }) => `${active ? "" : "# "}${name}=''`),
-    ...(provider.webhooks?.unsigned
-      ? [
-          "# Generated: the last segment of the webhook URL.",
-          `${variable(provider, "webhookToken")}=${random()}`,
-        ]
-      : []),
-  ]);
-  return `# Generated: the keys of your backend and your operators, and the secret that signs deliveries.
-BACKEND_KEY=${random()}
-OPS_KEY=${random()}
-DELIVERY_SECRET=whsec_${randomBytes(32).toString("base64")}
-${sections.join("\n")}
+function eventTest({ name }: Provider): string {
+  if (typeof SAMPLES.get(name) !== "object") return "";
+  return `
+test("${name}: its webhook reaches the app", async () => {
+  const event = await gateway.trigger("${name}", { status: "succeeded" });
+  assert.equal(event.summary.status, "succeeded");
+});
 `;
+}
+
+export function testFile(accounts: readonly NewAccount[]): string {
+  const tests = accounts.map(
+    ({ provider, provider: { name } }) => `
+test("${name}: the backend's repeated call is sent once, and no other caller's is", async () => {
+  const call = (caller) => gateway.call("${name}", "/example", { caller, json: { amount: 10 }, key: "order-1" });
+  assert.equal((await call("ops")).status, 403);
+  assert.equal((await call("backend")).status, 200);
+  await call("backend");
+  assert.equal(gateway.provider("${name}").calls.length, 1);
+});
+${eventTest(provider)}`,
+  );
+  return `// Runs this project on workerd, with made-up secrets and stand-ins for the providers and your app.
+// See node_modules/countersign/docs/testing-your-gateway.md.
+import assert from "node:assert/strict";
+import { after, beforeEach, test } from "node:test";
+import { startGateway } from "countersign/testing";
+
+const gateway = await startGateway();
+beforeEach(() => gateway.reset());
+after(() => gateway.close());
+${tests.join("")}`;
 }
 
 export function workerFile(): string {
