@@ -1,3 +1,5 @@
+const OVERDUE_MS = 1000;
+
 /** An object's one alarm. Setting it is a billed write, so it is only ever moved earlier. */
 export class Alarm {
   readonly #storage: DurableObjectStorage;
@@ -5,6 +7,12 @@ export class Alarm {
 
   constructor(storage: DurableObjectStorage) {
     this.#storage = storage;
+  }
+
+  /** Learns of an alarm that was set before the object last started. One long overdue may have been given up on. */
+  async load(): Promise<void> {
+    const at = await this.#storage.getAlarm();
+    if (at !== null && at > Date.now() - OVERDUE_MS && this.#at === Number.POSITIVE_INFINITY) this.#at = at;
   }
 
   /** Call this with the writes that need the alarm, before any `await`: they then commit together. */

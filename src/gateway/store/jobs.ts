@@ -8,10 +8,12 @@ import { Alarm } from "./alarm.ts";
 export interface Queue {
   /** How many of its jobs may run at once. */
   readonly slots: number;
+  /** How many more may run in other objects, where they take none of this one's connections. */
+  readonly remoteSlots?: number;
   /** The jobs that are due first, whether or not their time has come. */
   next(limit: number): readonly { readonly key: number; readonly dueAt: number }[];
-  /** Makes an attempt, and gives what records it. */
-  attempt(key: number): Promise<() => void>;
+  /** Makes an attempt, and gives what records it. `remote` numbers the remote slot, if the job has one. */
+  attempt(key: number, remote?: number): Promise<() => void>;
 }
 
 /** Work on the object's own tables, such as expiry. One run does a bounded batch. */
@@ -33,10 +35,15 @@ const GATHER_MS = 25;
 /** The wait after an attempt or storage itself has thrown. */
 const PAUSE_MS = 5000;
 
-/** A job holds its slot until its attempt is recorded. */
-interface Slot {
+interface Waiting {
   readonly queue: Queue;
   readonly key: number;
+  readonly dueAt: number;
+  readonly remote?: number | undefined;
+}
+
+/** A job holds its slot until its attempt is recorded. */
+interface Slot extends Omit<Waiting, "dueAt"> {
   readonly ended: Promise<void>;
   record?: () => void;
 }
@@ -51,13 +58,17 @@ export class JobRunner {
   readonly #queues: readonly Queue[];
   readonly #chores: readonly Chore[];
   readonly #slots = new Set<Slot>();
+  readonly #pausedUntil = new Map<Chore, number>();
   #wake: (() => void) | undefined;
 
   constructor(storage: DurableObjectStorage, work: { queues?: readonly Queue[]; chores?: readonly Chore[] }) {
     this.#alarm = new Alarm(storage);
     this.#queues = work.queues ?? [];
     this.#chores = work.chores ?? [];
-    this.schedule();
+    this.#alarm
+      .load()
+      .then(() => this.schedule())
+      .catch(warn);
   }
 
   /** Says that work is due at `time`. Call it with the writes that add the work, before any `await`. */
@@ -70,7 +81,7 @@ export class JobRunner {
   /** Sets the alarm for whatever is due first. */
   schedule(): void {
     const jobs = this.#queues.map((queue) => queue.next(1)[0]?.dueAt);
-    const times = [...jobs, ...this.#chores.map((chore) => chore.dueAt())];
+    const times = [...jobs, ...this.#chores.map((chore) => this.#dueAt(chore))];
     this.runBy(Math.min(...times.map((time) => time ?? Number.POSITIVE_INFINITY)));
   }
 
@@ -92,14 +103,30 @@ export class JobRunner {
     const endsAt = Date.now() + RUN_MS;
     for (let allowance = JOBS_PER_RUN; Date.now() < endsAt; ) {
       this.#recordEnded();
-      for (const chore of this.#chores) if ((chore.dueAt() ?? endsAt) <= Date.now()) chore.run();
+      this.#runChores();
       const waiting = this.#waiting().slice(0, allowance);
       const due = waiting.filter(({ dueAt }) => dueAt <= Date.now());
-      for (const { queue, key } of due) this.#start(queue, key);
+      for (const job of due) this.#start(job);
       allowance -= due.length;
       if (this.#slots.size === 0 || allowance === 0) return;
-      const chores = this.#chores.map((chore) => chore.dueAt() ?? endsAt);
+      const chores = this.#chores.map((chore) => this.#dueAt(chore));
       await this.#rest(Math.min(waiting[due.length]?.dueAt ?? endsAt, endsAt, ...chores));
+    }
+  }
+
+  #dueAt(chore: Chore): number {
+    return Math.max(chore.dueAt() ?? Number.POSITIVE_INFINITY, this.#pausedUntil.get(chore) ?? 0);
+  }
+
+  /** A chore that throws holds up nothing else: in a full object, expiry must still get its turn. */
+  #runChores(): void {
+    for (const chore of this.#chores) {
+      try {
+        if (this.#dueAt(chore) <= Date.now()) chore.run();
+      } catch (error) {
+        warn(error);
+        this.#pausedUntil.set(chore, Date.now() + PAUSE_MS);
+      }
     }
   }
 
@@ -120,19 +147,39 @@ export class JobRunner {
   }
 
   /** The jobs that the free slots go to, earliest first. */
-  #waiting(): { queue: Queue; key: number; dueAt: number }[] {
+  #waiting(): Waiting[] {
+    const slots = [...this.#slots];
+    let connections = CONNECTIONS - slots.filter(({ remote }) => remote === undefined).length;
     const jobs = this.#queues.flatMap((queue) => {
-      const running = [...this.#slots].filter((slot) => slot.queue === queue).map(({ key }) => key);
-      const free = queue.slots - running.length;
-      const idle = free > 0 ? queue.next(queue.slots).filter(({ key }) => !running.includes(key)) : [];
-      return idle.slice(0, free).map((job) => ({ ...job, queue }));
+      const running = slots.filter((slot) => slot.queue === queue);
+      const remotes = Array.from({ length: queue.remoteSlots ?? 0 }, (_, remote) => remote);
+      const free = {
+        here: Math.min(
+          connections,
+          queue.slots - running.filter(({ remote }) => remote === undefined).length,
+        ),
+        remotes: remotes.filter((remote) => !running.some((slot) => slot.remote === remote)),
+      };
+      const count = free.here + free.remotes.length;
+      const next = count > 0 ? queue.next(running.length + count) : [];
+      return next
+        .filter(({ key }) => !running.some((slot) => slot.key === key))
+        .map((job) => ({ job, queue, free }));
     });
-    return jobs.sort((a, b) => a.dueAt - b.dueAt).slice(0, CONNECTIONS - this.#slots.size);
+    return jobs
+      .sort((a, b) => a.job.dueAt - b.job.dueAt)
+      .flatMap(({ job, queue, free }): Waiting[] => {
+        if (connections <= 0 || free.here <= 0)
+          return free.remotes.splice(0, 1).map((remote) => ({ ...job, queue, remote }));
+        connections--;
+        free.here--;
+        return [{ ...job, queue }];
+      });
   }
 
-  #start(queue: Queue, key: number): void {
+  #start({ queue, key, remote }: Waiting): void {
     // A job that throws is still due, so it keeps its slot for a while.
-    const attempt = queue.attempt(key).catch(async (error: unknown) => {
+    const attempt = queue.attempt(key, remote).catch(async (error: unknown) => {
       warn(error);
       await sleep(PAUSE_MS);
       return () => {};
@@ -141,7 +188,7 @@ export class JobRunner {
       slot.record = record;
       this.#wake?.();
     });
-    const slot: Slot = { queue, key, ended };
+    const slot: Slot = { queue, key, remote, ended };
     this.#slots.add(slot);
   }
 }

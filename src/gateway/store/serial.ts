@@ -5,8 +5,17 @@
 
 const STEP = 16;
 
+/** No record made at `time` or later has a lower serial. */
+export function firstSerialAt(time: number): number {
+  return time * 1024;
+}
+
+export function timeOfSerial(serial: number): number {
+  return Math.floor(serial / 1024);
+}
+
 export function nextSerial(previous: number, shard: number, now: number): number {
-  return Math.max(now * 1024 + shard, previous + STEP);
+  return Math.max(firstSerialAt(now) + shard, previous + STEP);
 }
 
 export function shardOfSerial(serial: number): number {
