@@ -85,6 +85,15 @@ export function fromBase64(base64: string): Bytes | undefined {
   return base64 === canonical || base64 === canonical.replace(/=+$/, "") ? fromBinary(binary) : undefined;
 }
 
+/** With no padding, as in JWS. */
+export function toBase64Url(part: Part): string {
+  return toBase64(part).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
+}
+
+export function fromBase64Url(text: string): Bytes | undefined {
+  return fromBase64(text.replaceAll("-", "+").replaceAll("_", "/"));
+}
+
 /** Compares in a time that depends only on the length of `given`, which its sender already knows. */
 export function equalSecrets(given: Bytes, expected: Bytes): boolean {
   let difference = given.length ^ expected.length;

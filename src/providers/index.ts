@@ -1,4 +1,5 @@
 import { adyen } from "./adyen.ts";
+import { airwallex } from "./airwallex.ts";
 import { aza } from "./aza.ts";
 import { cardspro } from "./cardspro.ts";
 import { d24 } from "./d24.ts";
@@ -10,14 +11,17 @@ import { kicc } from "./kicc.ts";
 import { mercadopago } from "./mercadopago.ts";
 import { mollie } from "./mollie.ts";
 import { paddle } from "./paddle.ts";
+import { paypal } from "./paypal.ts";
 import { razorpay } from "./razorpay.ts";
 import { square } from "./square.ts";
 import { stripe } from "./stripe.ts";
+import { truelayer } from "./truelayer.ts";
 import { tupay } from "./tupay.ts";
 
 /** The built-in adapters, by the name that an account's `provider` gives. */
 export const providers = {
   adyen,
+  airwallex,
   aza,
   cardspro,
   d24,
@@ -29,8 +33,10 @@ export const providers = {
   mercadopago,
   mollie,
   paddle,
+  paypal,
   razorpay,
   square,
   stripe,
+  truelayer,
   tupay,
 };

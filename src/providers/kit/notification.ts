@@ -31,6 +31,23 @@ export async function verifyHmac(check: {
   }
 }
 
+/** Where one of several messages may have been signed: refuses only if `verify` refuses every candidate. */
+export async function verifyAny<T>(
+  candidates: readonly T[],
+  verify: (candidate: T) => Promise<void>,
+): Promise<void> {
+  let refusal = new Refusal("there is nothing to verify the signature with");
+  for (const candidate of candidates) {
+    try {
+      return await verify(candidate);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      refusal = error;
+    }
+  }
+  throw refusal;
+}
+
 /** A signed body. The provider did send it, so what is not JSON is kept as a string: text, or else base64. */
 export function signedBody(body: Bytes): SignedBody {
   return viewOf(Json.tryParse(body) ?? Json.parse(JSON.stringify(toText(body) ?? toBase64(body))));
