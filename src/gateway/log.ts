@@ -24,16 +24,18 @@ export function log(line: LogLine): void {
   console.log(JSON.stringify(line));
 }
 
+const MAX_FRAMES = 5;
+
 /** Says where an unexpected error came from. Its message stays out, since it may quote a body or a secret. */
 export function describeError(error: unknown): string {
   if (!(error instanceof Error)) return "a value was thrown";
-  const frames = error.stack?.replace(error.message, "") ?? "";
-  // The first frame with a line number: a built-in function, such as JSON.parse, has none.
-  return `${error.name} ${/^\s+(at .*:\d+\)?)$/m.exec(frames)?.[1] ?? ""}`.trim();
+  // Only frames with a line number, which built-in functions lack. Several, since an adapter may fail inside a helper.
+  const frames = error.stack?.replace(error.message, "").match(/(?<=^ +)at .*:\d+\)?$/gm) ?? [];
+  return `${error.name} ${frames.slice(0, MAX_FRAMES).join(", ")}`.trim();
 }
 
 /** For an adapter's error that the request outlives. `member` names the function that threw it. */
-export function logAdapterError(account: string, member: string, error: unknown): void {
+export function logAdapterError(account: string | undefined, member: string, error: unknown): void {
   const cause = error instanceof NotConfigured ? error.message : describeError(error);
   log({ kind: "warning", account, outcome: "adapter_error", reason: `${member}: ${cause}` });
 }

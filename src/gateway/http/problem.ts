@@ -2,7 +2,7 @@
 import { JsonError } from "../../encoding/json-syntax.ts";
 import { NotConfigured, Refusal } from "../../providers/kit/errors.ts";
 import type { Provider } from "../../providers/kit/provider.ts";
-import { describeError } from "../log.ts";
+import { describeError, logAdapterError } from "../log.ts";
 
 const CODES = {
   invalid_request: [400, "Invalid request"],
@@ -66,6 +66,15 @@ export function problemOf(error: unknown): ProblemFacts {
   };
 }
 
+function errorFieldsOf(provider: Pick<Provider, "errorFields"> | undefined, { code, detail }: ProblemFacts) {
+  try {
+    return provider?.errorFields?.({ code, detail });
+  } catch (error) {
+    logAdapterError(undefined, "errorFields", error);
+    return undefined;
+  }
+}
+
 export function problemResponse(problem: ProblemFacts, provider?: Pick<Provider, "errorFields">): Response {
   const { code, detail, field, budget, providerId, retryAfter, status = CODES[code][0] } = problem;
   const headers = new Headers({ "Content-Type": "application/problem+json", "Gateway-Error": code });
@@ -74,7 +83,7 @@ export function problemResponse(problem: ProblemFacts, provider?: Pick<Provider,
   if (code === "unauthenticated" || code === "token_spent") headers.set("WWW-Authenticate", "Bearer");
   const title = CODES[code][1];
   const body = { type: `urn:countersign:${code}`, title, status, code, detail, field, budget, providerId };
-  return new Response(JSON.stringify({ ...provider?.errorFields?.({ code, detail }), ...body }), {
+  return new Response(JSON.stringify({ ...errorFieldsOf(provider, problem), ...body }), {
     status,
     headers,
   });

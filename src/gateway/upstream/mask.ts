@@ -12,7 +12,7 @@ const PLACES = {
   word: [/(?<=^|[^\w-]|%\w\w|\\[nrt]|\\u\w{4})/, /(?![\w-])/],
   /** The same, but not where JSON has a number. */
   digits: [/(?<=^|[^\w.,[-]|%\w\w|\\[nrt]|\\u\w{4})(?<!"\s{0,9}:\s{0,9})/, /(?![\w-]|\.\d)/],
-  quoted: [/(?<=["'])/, /(?=\\?["'])/],
+  quoted: [/(?<=["']|Bearer )/, /(?=\\?["'])/],
   /** After a name that announces a secret. */
   named: [/(?<=(?:secret|key|pass|token)\w{0,20}[\\"'\s:=>[]{1,12})/, /(?![\w-])/],
 } as const;

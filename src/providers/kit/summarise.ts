@@ -61,7 +61,11 @@ function signedPart(event: StoredEvent): StoredEvent | undefined {
 }
 
 /** Never throws: an event whose summary cannot be made is delivered without one. */
-export function summarise(provider: Pick<Provider, "webhooks">, event: StoredEvent): Summary | undefined {
+export function summarise(
+  provider: Pick<Provider, "webhooks">,
+  event: StoredEvent,
+  onError?: (error: unknown) => void,
+): Summary | undefined {
   try {
     const signed = signedPart(event);
     const facts = signed && provider.webhooks?.summary?.(signed);
@@ -75,7 +79,8 @@ export function summarise(provider: Pick<Provider, "webhooks">, event: StoredEve
       currency,
     });
     return { object: facts.object, ...Object.fromEntries(members.filter(([, value]) => value)) };
-  } catch {
+  } catch (error) {
+    onError?.(error);
     return undefined;
   }
 }

@@ -49,6 +49,7 @@ test.each([
 test.each([
   ["12345678", '{"error":"bad key: 12345678."}'],
   ["12345678", '{"key":"12345678"}'],
+  ["t-1", '{"authorization":"Bearer t-1"}'],
   ["passphrase", "login=me%20passphrase&x"],
   ["passphrase", '"signed me\\npassphrase"'],
   ["sk_test_4eC39Hq", "signed:POSTsk_test_4eC39Hq1700000000"],

@@ -22,7 +22,12 @@ const PLAIN = code(`defineProvider({
   verifyReply({ headers, body }, { path }) {
     if (path === "/signed" && headers.get("length") !== String(body.length)) throw new Refusal("wrong length");
   },
-  sign: ({ path, body }) => (path === "/broken" ? JSON.parse(new TextDecoder().decode(body)) : { headers: {} }),
+  errorFields: ({ code }) => (code === "not_configured" ? code.no.such : {}),
+  async sign({ path, body }) {
+    if (path === "/broken") JSON.parse(new TextDecoder().decode(body));
+    if (path === "/misused") await hmac("SHA-256", "key", [undefined]);
+    return { headers: {} };
+  },
 })`);
 
 const BAD_TOKENS = {
@@ -68,7 +73,7 @@ beforeAll(async () => {
   }
   const config = { callers: { backend: { apiKey: { env: "BACKEND_KEY" } } }, accounts };
   gateway = await startGateway({
-    config: `import { Refusal } from "countersign";${configSource(config)}`,
+    config: `import { hmac, Refusal } from "countersign";${configSource(config)}`,
     env,
   });
 });
@@ -187,10 +192,15 @@ test("a signed reply is verified before masking, and one that fails is no answer
   expect((await read("/plain/signed")).code).toBe("provider_unavailable");
 });
 
-test("an adapter's error is logged by kind and place, without its message", async () => {
-  expect((await write("/plain/broken", { body: "card 4242424242" })).code).toBe("not_configured");
+test.each([
+  ["broken", /^SyntaxError at (Object\.)?sign \(.*:\d+:\d+\)/],
+  ["misused", /^TypeError at .*at (async )?(Object\.)?sign \(.*:\d+:\d+\)/],
+])("an adapter's error on /%s is logged by kind and place, without its message", async (path, reason) => {
+  const { code, headers } = await write(`/plain/${path}`, { body: "card 4242424242" });
+  expect(code).toBe("not_configured");
   await expect
-    .poll(() => gateway.logs({ outcome: "not_configured" }).at(-1)?.reason)
-    .toMatch(/^SyntaxError at (Object\.)?sign \(.*:\d+:\d+\)/);
+    .poll(() => gateway.logs({ requestId: headers["gateway-request-id"] })[0]?.reason)
+    .toMatch(reason);
+  expect(gateway.logs({ outcome: "adapter_error" }).at(-1).reason).toMatch(/^errorFields: TypeError at /);
   expect(gateway.output.join()).not.toContain("4242424242");
 });
