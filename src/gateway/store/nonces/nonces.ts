@@ -28,7 +28,7 @@ export class Nonces extends DurableObject<Env> implements BudgetShard {
     this.#clocks = new ClocksTable(storage.sql);
     this.#tokens = new TokensTable(storage.sql);
     this.#owners = new OwnersTable(storage.sql);
-    this.#budgets = new Budgets(storage, env, config, announce, () => this.#jobs.schedule());
+    this.#budgets = new Budgets(storage, env, config, announce, (time) => this.#jobs.runBy(time));
     this.#jobs = new JobRunner(storage, {
       queues: [this.#budgets],
       chores: [this.#tokens, this.#budgets.windows],
@@ -74,7 +74,7 @@ export class Nonces extends DurableObject<Env> implements BudgetShard {
   }
 
   exceededBudgets() {
-    return this.#budgets.windows.exceeded();
+    return this.#budgets.windows.lastExceeded();
   }
 
   override alarm(): Promise<void> {

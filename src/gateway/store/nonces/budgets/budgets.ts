@@ -6,10 +6,10 @@
 import type { Config } from "../../../config/load.ts";
 import type { Env } from "../../../config/secrets.ts";
 import type { Queue } from "../../jobs.ts";
-import { BudgetJobsTable } from "./jobs-table.ts";
+import { type BudgetJob, BudgetJobsTable } from "./jobs-table.ts";
 import { checkParts, giveBackParts, spendParts } from "./remote.ts";
 import type { Exceeded, Part, Shortfall, SpendResult } from "./spend.ts";
-import { WindowsTable } from "./windows-table.ts";
+import { Windows } from "./windows.ts";
 
 /** How long a spend may stay incomplete, in case its caller repeats it. */
 const UNDO_AFTER_MS = 30_000;
@@ -19,26 +19,26 @@ export type AnnounceExceeded = (env: Env, config: Config, exceeded: Exceeded) =>
 
 export class Budgets implements Queue {
   readonly slots = 4;
-  readonly windows: WindowsTable;
+  readonly windows: Windows;
   readonly #jobs: BudgetJobsTable;
   readonly #storage: DurableObjectStorage;
   readonly #env: Env;
   readonly #announce: (exceeded: Exceeded) => Promise<void>;
-  readonly #schedule: () => void;
+  readonly #runBy: (time: number | undefined) => void;
 
   constructor(
     storage: DurableObjectStorage,
     env: Env,
     config: Config,
     announce: AnnounceExceeded,
-    schedule: () => void,
+    runBy: (time: number | undefined) => void,
   ) {
-    this.windows = new WindowsTable(storage.sql, config.budgets);
+    this.windows = new Windows(storage.sql, config.budgets);
     this.#jobs = new BudgetJobsTable(storage.sql);
     this.#storage = storage;
     this.#env = env;
     this.#announce = (exceeded) => announce(env, config, exceeded);
-    this.#schedule = schedule;
+    this.#runBy = runBy;
   }
 
   /** Of several budgets that are short, gives the one with the longest wait. */
@@ -51,7 +51,7 @@ export class Budgets implements Queue {
       if (!shortfall) continue;
       if (shortfall.retryAfter > (longest?.retryAfter ?? 0)) longest = shortfall;
       if (this.windows.refusedLately(part.key, spend, now)) continue;
-      this.#write(() => this.#jobs.add({ exceeded: this.windows.noteRefusal(part.key, spend, now) }, now));
+      this.#write(() => this.#addJob({ exceeded: this.windows.noteRefusal(part.key, spend, now) }, now));
     }
     return longest;
   }
@@ -107,13 +107,18 @@ export class Budgets implements Queue {
     const now = Date.now();
     this.#write(() => {
       for (const spend of part.spends) this.windows.add(part.key, spend, id, now);
-      if (others.length > 0) this.#jobs.add({ id, part, others }, now + UNDO_AFTER_MS);
+      if (others.length > 0) this.#addJob({ id, part, others }, now + UNDO_AFTER_MS);
     });
     return "spent";
   }
 
+  #addJob(job: BudgetJob, dueAt: number): void {
+    this.#jobs.add(job, dueAt);
+    this.#runBy(dueAt);
+  }
+
   #write(change: () => void): void {
     this.#storage.transactionSync(change);
-    this.#schedule();
+    this.#runBy(this.windows.dueAt());
   }
 }
