@@ -20,11 +20,11 @@ const pages = [
 ];
 const read = (page) => readFileSync(join(ROOT, page), "utf8");
 
-test("every config example type-checks and loads", async () => {
+test("every example of a config or an adapter type-checks and loads", async () => {
   mkdirSync(SCRATCH, { recursive: true });
   const files = pages.flatMap((page) =>
     [...read(page).matchAll(/```ts\n(.*?)```/gs)]
-      .filter(([, source]) => source.includes("defineConfig("))
+      .filter(([, source]) => /define(Config|Provider)\(/.test(source))
       .map(([, source], i) => {
         const file = join(SCRATCH, `${page.replace(/\W/g, "-")}-${i}.ts`);
         writeFileSync(file, source.replaceAll('"countersign"', '"../../src/index.ts"'));
@@ -43,7 +43,7 @@ test("every config example type-checks and loads", async () => {
   expect(checked.stdout + (checked.code ?? "")).toBe("");
   for (const file of files) {
     const config = (await import(file)).default;
-    expect(() => loadConfig(config), file).not.toThrow();
+    if (config) expect(() => loadConfig(config), file).not.toThrow();
   }
 });
 
