@@ -31,6 +31,19 @@ test("those who wait share a failure, and the old value stays", async () => {
   expect([fetched.value, fetched.failure.message, fetchValue.mock.calls.length]).toEqual(["old", "down", 1]);
 });
 
+test("a failure that a burst waited for pauses fetching for a second, and a lone one does not", async () => {
+  const fetched = new Fetched();
+  const fetchValue = vi.fn(() => Promise.reject(new Error("down")));
+  for (const _ of ["first", "second"]) await fetched.renew(fetchValue, Date.now() + 1);
+  expect(fetchValue).toHaveBeenCalledTimes(2);
+
+  for (const _ of ["first", "second"]) await burst(fetched, fetchValue);
+  expect(fetchValue).toHaveBeenCalledTimes(3);
+  vi.advanceTimersByTime(1000);
+  await burst(fetched, async () => "token");
+  expect(fetched.value).toBe("token");
+});
+
 test("a fetch whose request was cancelled is taken over", async () => {
   const fetched = new Fetched();
   fetched.renew(() => new Promise(() => {}), Date.now() + 10_000);
