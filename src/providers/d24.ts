@@ -1,4 +1,4 @@
-import { directa, signDated, signDirecta } from "./kit/directa.ts";
+import { directa, replays, signDated, signDirecta } from "./kit/directa.ts";
 import { needed } from "./kit/errors.ts";
 import { defineProvider } from "./kit/provider.ts";
 
@@ -7,7 +7,7 @@ export const d24 = defineProvider({
   name: "d24",
   baseUrls: { sandbox: "https://api-stg.directa24.com", production: "https://api.directa24.com" },
   reads: ["POST /v3/cashout/status", "POST /v5/account/validate"],
-  deduplicates: { routes: ["POST /v3/deposits", "POST /v3/refunds"] },
+  deduplicates: { routes: ["POST /v3/deposits", "POST /v3/refunds"], replays },
 
   sign(call) {
     if (call.path !== "/v5/account/validate") return signDirecta(call, "D24");

@@ -3,8 +3,45 @@ import { fromBase64, toBase64, toHex } from "../encoding/bytes.ts";
 import { canonical, Json } from "../encoding/json.ts";
 import { refuseFields } from "./kit/body.ts";
 import { Refusal } from "./kit/errors.ts";
+import { textsAt } from "./kit/messages.ts";
 import { header, verifyHmac } from "./kit/notification.ts";
 import { defineProvider } from "./kit/provider.ts";
+import { byWord, type StatusTables } from "./kit/summary.ts";
+import { answerOf, byEvent, foundOne } from "./kit/ways.ts";
+import type { Write } from "./kit/writes.ts";
+
+const ORDER = { reference: "merchantRecognitionId", id: "orderId", createdAt: "createdAt" };
+
+const orders: Write = {
+  routes: ["POST /order/create"],
+  reference: [ORDER.reference],
+  id: ORDER.id,
+  lookup: {
+    request: ({ reference }) => ({
+      method: "POST",
+      path: "/order/status",
+      body: JSON.stringify({ searchBy: ORDER.reference, searchValue: reference }),
+    }),
+    read(reply) {
+      const success = reply.json?.get("success")?.source;
+      if (reply.status === 404 && success === "false") return [];
+      return success === "true" ? foundOne(answerOf(reply), ORDER) : undefined;
+    },
+    // A wrong path gets that 404 too, but a second order with the reference is refused as DUPLICATE_ORDER.
+    provesAbsence: true,
+  },
+  event: byEvent(/^payment\./, ORDER),
+};
+
+const STATUSES: StatusTables = {
+  payment: {
+    pending: ["payment.pending", "payment.processing"],
+    succeeded: ["payment.completed"],
+    failed: ["payment.failed"],
+    canceled: ["payment.expired"],
+    reversed: ["payment.refunded"],
+  },
+};
 
 // Calls and webhooks share one key and one formula. Only a webhook may have `event`, so that a caller
 // cannot have the gateway sign one.
@@ -17,7 +54,8 @@ export const falconpay = defineProvider({
   maxBodyBytes: 64 * 1024,
   reads: ["POST /order/status", "POST /merchant/orderHistory"],
   sensitive: ["POST /merchant/setWebhookUrl"],
-  references: ["merchantRecognitionId"],
+  probe: () => ({ method: "GET", path: "/merchant/getWebhookUrl" }),
+  writes: [orders],
 
   async sign({ method, path, body, now, credentials }) {
     if (method === "GET" && path === "/merchant/countries") return { headers: {} };
@@ -67,5 +105,11 @@ export const falconpay = defineProvider({
         events: [{ verifiedBy: "signature", name: identity[0], data: event.source, id }],
       };
     },
+    summary({ name, data }) {
+      const known = byWord(STATUSES, name);
+      const paths = { id: ORDER.id, reference: ORDER.reference, amount: "amount", currency: "currency" };
+      return known && { ...known, ...textsAt(data, paths) };
+    },
+    mentions: ({ data }) => [data.text(ORDER.reference)],
   },
 });

@@ -1,7 +1,37 @@
 import { hmac } from "../crypto/hash.ts";
 import { toHex } from "../encoding/bytes.ts";
+import { textsAt } from "./kit/messages.ts";
 import { sourceEvent, unsignedBody } from "./kit/notification.ts";
 import { defineProvider } from "./kit/provider.ts";
+import { byStatus, type StatusTables } from "./kit/summary.ts";
+import { foundIn, isSameAmount } from "./kit/ways.ts";
+import type { Write } from "./kit/writes.ts";
+
+const PAYOUT = { reference: "reference", id: "payout_id" };
+
+const payouts: Write = {
+  routes: ["POST /api/payout/single"],
+  reference: [PAYOUT.reference],
+  id: "payload.payout_id",
+  keep: { amount: "amount", receiver: "receiver_id" },
+  event: {
+    // A reference need not be unique, so the amount and the receiver must agree too.
+    read({ name, data }, { kept }) {
+      const isSame =
+        isSameAmount(data.text("amount"), kept.amount) && data.text("receiver_id") === kept.receiver;
+      return name === "payoutCreated" && kept.receiver && isSame ? foundIn(data, PAYOUT) : undefined;
+    },
+  },
+};
+
+const STATUSES: StatusTables = {
+  payout: {
+    pending: ["awaiting", "pending", "in_progress"],
+    succeeded: ["successful"],
+    failed: ["failed"],
+    canceled: ["cancelled"],
+  },
+};
 
 export const ipay = defineProvider({
   name: "ipay",
@@ -9,8 +39,7 @@ export const ipay = defineProvider({
   jsonOnly: true,
   millisecondNonce: "apiKey",
   sensitive: ["POST /api/payout/single"],
-  // A payout's `reference` is optional. Without it, the receiver at least narrows the search.
-  references: ["reference", "receiver_id"],
+  writes: [payouts],
 
   async sign({ nonce, credentials: { apiKey, secret } }) {
     // Method, path and body are not signed: a signature that leaked would authorise any call.
@@ -26,5 +55,12 @@ export const ipay = defineProvider({
       const json = unsignedBody(notification);
       return { events: [sourceEvent(json, json.text("event"))] };
     },
+    summary({ name, data }) {
+      const known = name.startsWith("payout") ? byStatus(STATUSES, "payout", data.text("status")) : undefined;
+      return (
+        known && { ...known, ...textsAt(data, { ...PAYOUT, minorAmount: "amount", currency: "currency" }) }
+      );
+    },
+    mentions: ({ data }) => [data.text(PAYOUT.reference)],
   },
 });

@@ -1,4 +1,4 @@
-import { directa, signDirecta } from "./kit/directa.ts";
+import { directa, replays, signDirecta } from "./kit/directa.ts";
 import { defineProvider } from "./kit/provider.ts";
 
 export const tupay = defineProvider({
@@ -6,9 +6,8 @@ export const tupay = defineProvider({
   name: "tupay",
   baseUrls: { sandbox: "https://api-stg.tupayonline.com" },
   reads: ["POST /v3/cashout/status"],
-  // No refusal is final: Tupay may answer a repeated key with 400 and code 104, "already used".
   // Whether its refunds de-duplicate is unknown, so they are never resent.
-  deduplicates: { routes: ["POST /v3/deposits", "POST /v3/deposits/*"] },
+  deduplicates: { routes: ["POST /v3/deposits", "POST /v3/deposits/*"], replays },
 
   // Tupay wants X-Login on every call. That its read-only key otherwise works as D24's is inferred.
   sign: (call) => signDirecta(call, "TUPAY", true),

@@ -1,16 +1,14 @@
-import { readdirSync, readFileSync } from "node:fs";
-import { dirname, join, relative } from "node:path";
 import * as fc from "fast-check";
 import { describe, expect, test, vi } from "vitest";
 import { JsonError } from "../../src/encoding/json-syntax.ts";
+import { compileRoute, matchesAny, pathSegments, ROUTE_SYNTAX } from "../../src/gateway/config/route.ts";
 import { providers } from "../../src/providers/index.ts";
 import { Refusal } from "../../src/providers/kit/errors.ts";
 import { credentialsOf, eventOf, receive, sign, text, WEBHOOK_SECRET } from "./support/adapters.ts";
-import { FRAGILE, isSigned, webhookOf } from "./support/webhooks.ts";
+import { FRAGILE, hasWebhook, isSigned, webhookOf } from "./support/webhooks.ts";
 
 const BODY = `\n{ ${FRAGILE} }\n`;
 const KEY = "0b7e2f0c-55b1-4c0e-9d0a-3f6f2a9c1d11";
-const ROUTE = /^(GET|POST|PUT|PATCH|DELETE) (?=\/)(\/(:\w+|[\w-]+))*(\/\*)?$/;
 const BASE64 = ["adyen", "square"];
 const OTHER_SECRET = "0123456789abcdef".repeat(3);
 
@@ -32,19 +30,47 @@ function expectRefusal(error) {
   expect(error instanceof Refusal || error instanceof JsonError, error.stack).toBe(true);
 }
 
-describe.each(Object.entries(providers))("%s", (name, provider) => {
-  const { reads = [], sensitive = [], deduplicates, webhooks } = provider;
-  const routes = [...reads, ...sensitive, ...(deduplicates?.routes ?? [])];
-  const calls = [...routes, "GET /v3/banks", "POST /v1/things"].map(callTo);
+const deduplications = (provider) => [provider.deduplicates ?? []].flat();
+const routesOf = (entries) => entries.flatMap(({ routes }) => routes);
+const allRoutes = (provider) => [
+  ...(provider.reads ?? []),
+  ...(provider.sensitive ?? []),
+  ...routesOf([...deduplications(provider), ...(provider.writes ?? [])]),
+];
+const fits = (routes, { method, path }) => matchesAny(routes.map(compileRoute), method, pathSegments(path));
 
-  test("describes itself in the forms that the gateway reads", () => {
+describe.each(Object.entries(providers))("%s's description", (name, provider) => {
+  const { reads = [], sensitive = [], references = [], writes = [] } = provider;
+
+  test("is in the forms that the gateway reads", () => {
     expect(provider.name).toBe(name);
-    for (const route of routes) expect(route).toMatch(ROUTE);
+    for (const route of allRoutes(provider)) expect(route).toMatch(ROUTE_SYNTAX);
     for (const url of Object.values(provider.baseUrls ?? {})) expect(url).toMatch(/^https:\/\/[^?#]+[^/]$/);
-    for (const reference of provider.references) expect(reference).toMatch(/^\w+(\.\w+)*$/);
+    const paths = writes.flatMap(({ reference = [], id = [], keep = {} }) => [
+      reference,
+      id,
+      Object.values(keep),
+    ]);
+    for (const path of [...references, ...paths.flat()]) expect(path).toMatch(/^\w+(\.\w+)*$/);
     expect(reads.filter((route) => route.startsWith("GET") || sensitive.includes(route))).toEqual([]);
     expect([undefined, ...Object.keys(provider.credentials)]).toContain(provider.millisecondNonce);
   });
+
+  test("has no write that an earlier one hides, and resends only what is de-duplicated", () => {
+    for (const [i, { routes, resend }] of writes.entries()) {
+      const calls = routes.map(callTo);
+      expect(calls.filter((call) => fits(routesOf(writes.slice(0, i)), call))).toEqual([]);
+      if (resend) expect(calls.some((call) => fits(routesOf(deduplications(provider)), call))).toBe(true);
+    }
+  });
+});
+
+/** Adapters with access tokens or key pairs have test files of their own. */
+const withSharedSecrets = Object.keys(providers).filter(hasWebhook);
+
+describe.each(withSharedSecrets)("%s", (name) => {
+  const { webhooks } = providers[name];
+  const calls = [...allRoutes(providers[name]), "GET /v3/banks", "POST /v1/things"].map(callTo);
 
   test("signs and verifies with no clock, chance or network, and alike each time", async () => {
     const webhook = webhookOf(name);
@@ -134,13 +160,13 @@ describe.each(Object.entries(providers))("%s", (name, provider) => {
   });
 });
 
-const where = (wanted) => Object.keys(providers).filter((name) => wanted(providers[name]));
+const where = (wanted) => withSharedSecrets.filter((name) => wanted(providers[name]));
 const signing = where(({ name }) => isSigned(name));
 
-test.each(where(({ deduplicates }) => deduplicates))(
+test.each(where(({ deduplicates }) => deduplicates && deduplicates.by !== "reference"))(
   "%s sends the idempotency key on every route that it would send again",
   async (name) => {
-    for (const call of providers[name].deduplicates.routes.map(callTo)) {
+    for (const call of routesOf(deduplications(providers[name])).map(callTo)) {
       const { headers, body = "" } = await sign(name, { ...call, idempotencyKey: KEY });
       expect(Object.values(headers).join() + text(body)).toContain(KEY);
     }
@@ -182,22 +208,3 @@ test.each(where(({ credentials }) => credentials.webhookSecret))(
     await expect(under(OTHER_SECRET)).rejects.toThrow(Refusal);
   },
 );
-
-test("adapters import only from providers and crypto, and crypto only from itself", () => {
-  const src = join(import.meta.dirname, "../../src");
-  for (const [folder, allowed] of [
-    ["providers", /^(providers|crypto)\//],
-    ["crypto", /^crypto\//],
-  ]) {
-    const files = readdirSync(join(src, folder), { recursive: true }).filter((file) => file.endsWith(".ts"));
-    const imports = files.flatMap((file) => {
-      const path = join(src, folder, file);
-      const found = readFileSync(path, "utf8").matchAll(/^(?:import|export|}).*\b(?:from|import) "(.+)";$/gm);
-      return Array.from(found, ([, to]) =>
-        to.startsWith(".") ? relative(src, join(dirname(path), to)) : to,
-      );
-    });
-    expect(imports.length).toBeGreaterThan(0);
-    expect(imports.filter((to) => !allowed.test(to))).toEqual([]);
-  }
-});

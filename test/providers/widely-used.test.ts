@@ -1,7 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { providers } from "../../src/providers/index.ts";
 import { NotConfigured, Refusal } from "../../src/providers/kit/errors.ts";
-import { bytes, eventOf, NONCE, NOW, receive, sign, text, WEBHOOK_SECRET } from "./support/adapters.ts";
+import { eventOf, NONCE, NOW, receive, sign, text, WEBHOOK_SECRET } from "./support/adapters.ts";
 import { adyenBatch, adyenItem, mac, webhookOf } from "./support/webhooks.ts";
 
 test.each(["stripe", "paddle", "square", "razorpay", "mollie"])(
@@ -22,11 +21,6 @@ describe("Stripe", () => {
     expect((await receive("stripe", among)).signedAt).toBe(NOW - (NOW % 1000));
     const asV0 = webhookOf("stripe", { spell: (signature) => `00,v0=${signature}` });
     await expect(receive("stripe", asV0)).rejects.toThrow(Refusal);
-  });
-
-  test("lets only a decline settle a resent call", () => {
-    const { isFinal } = providers.stripe.deduplicates;
-    expect([400, 402, 404, 409].filter((status) => isFinal({ status, body: bytes("{}") }))).toEqual([402]);
   });
 });
 
@@ -105,17 +99,6 @@ describe("GoCardless", () => {
     const version = async (headers) => (await sign("gocardless", { headers })).headers["GoCardless-Version"];
     expect(await version({})).toBe("2015-07-06");
     expect(await version({ "gocardless-version": "2030-01-01" })).toBe("2030-01-01");
-  });
-
-  test("lets only a creation conflict settle a resent call", () => {
-    const isFinal = (status, reason) =>
-      providers.gocardless.deduplicates.isFinal({
-        status,
-        body: bytes(JSON.stringify({ error: { errors: [{ reason }] } })),
-      });
-    expect(isFinal(409, "idempotent_creation_conflict")).toBe(true);
-    expect(isFinal(409, "bank_account_exists")).toBe(false);
-    expect(isFinal(422, "idempotent_creation_conflict")).toBe(false);
   });
 
   test("keeps a signed body that has no list of events", async () => {

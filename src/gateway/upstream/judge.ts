@@ -39,7 +39,7 @@ function judgeReply(
   { deduplicated, resent }: Attempt,
 ): Verdict {
   const reply = providerReply(given);
-  const own = account.provider.judge?.(reply, judgedCall(call, deduplicated));
+  const own = account.provider.judge?.(reply, { ...judgedCall(call, deduplicated), resent });
   if (own !== undefined && !VERDICTS.includes(own)) return "in_doubt";
   if (!resent) return own ?? byStatus(reply.status, deduplicated);
 

@@ -80,6 +80,7 @@ export async function verifyNotification(
       credentials,
       options,
       now,
+      hasToken: settings.token !== undefined,
       publicKey: scheme.publicKey && (await webhookKey(account, scheme.publicKey, headers)),
     });
   } catch (error) {

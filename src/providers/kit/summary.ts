@@ -49,3 +49,25 @@ export type StatusTable = { readonly [Status in (typeof STATUSES)[number]]?: rea
 export function statusOf(word: string | undefined, table: StatusTable | undefined): Summary["status"] {
   return STATUSES.find((status) => word !== undefined && table?.[status]?.includes(word));
 }
+
+/** A status table for each object that a provider's events are about. */
+export type StatusTables = { readonly [Name in Summary["object"]]?: StatusTable };
+
+type Classified = Pick<SummaryFacts, "object" | "status">;
+
+/** For an event that names its object and may give a status. An object or a word that is not listed gives nothing. */
+export function byStatus(
+  tables: StatusTables,
+  name: string | undefined,
+  word: string | undefined,
+): Classified | undefined {
+  const object = OBJECTS.find((object) => object === name && tables[object]);
+  const status = object && statusOf(word, tables[object]);
+  return object && (status || word === undefined) ? { object, status } : undefined;
+}
+
+/** For an event whose one word says both the object and its status. */
+export function byWord(tables: StatusTables, word: string | undefined): Classified | undefined {
+  const object = OBJECTS.find((object) => statusOf(word, tables[object]));
+  return byStatus(tables, object, word);
+}

@@ -1,4 +1,5 @@
 /** What the ways of settling have in common: asking for a reference, and reading the objects found. */
+import { exactDecimal } from "../../encoding/json.ts";
 import { type ProviderReply, type ProviderRequest, type SignedBody, textsAt } from "./messages.ts";
 import type { EventWay, Found } from "./writes.ts";
 
@@ -63,6 +64,11 @@ export function foundAll(
 ): Found[] | undefined {
   if (total !== undefined && Number(total) !== objects?.length) return undefined;
   return objects?.map((object) => foundIn(object, paths));
+}
+
+/** Whether both are given, and are one number however each is written. */
+export function isSameAmount(one: string | undefined, other: string | undefined): boolean {
+  return one !== undefined && other !== undefined && exactDecimal(one) === exactDecimal(other);
 }
 
 /** Settles by an event whose name fits. The paths begin at the event's `data`. */

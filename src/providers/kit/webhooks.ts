@@ -18,6 +18,8 @@ export interface Notification<
   readonly options: OptionValues<Options>;
   /** Milliseconds since 1970. */
   readonly now: number;
+  /** The account has `webhooks.token`, and the URL held it. */
+  readonly hasToken?: boolean;
   /** Set where the adapter has `publicKey`: PEM, or a JWK as JSON text. */
   readonly publicKey?: string | undefined;
 }

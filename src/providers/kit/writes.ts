@@ -9,6 +9,8 @@ export interface JudgedCall {
   readonly path: string;
   /** The provider de-duplicates this call. */
   readonly deduplicated: boolean;
+  /** An earlier attempt is in doubt. */
+  readonly resent?: boolean;
   /** Whether the call fits any of these route patterns. */
   is(...routes: string[]): boolean;
 }
@@ -46,7 +48,7 @@ export interface CallInDoubt {
 
 /** An object of the provider's, as its own answer or event describes it. */
 export interface Found {
-  /** Read from the answer or event, never copied from the call. */
+  /** Read from the answer or event. Only a fetch of one object by its reference may copy it from the call. */
   readonly reference: string | undefined;
   readonly id?: string | undefined;
   /** In milliseconds. An object that is older than the claim was made by another call. */

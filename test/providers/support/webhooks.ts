@@ -113,6 +113,7 @@ const UNSIGNED = {
   ingo: ({ id, note }) => ({ body: event({ metadata: { id, topic: "payment.paid" } }, note) }),
 };
 
+export const hasWebhook = (name) => name in SIGNED || name in UNSIGNED;
 export const isSigned = (name) => name in SIGNED;
 
 /** `spell` may rewrite the signature. */
