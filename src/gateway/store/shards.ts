@@ -41,6 +41,10 @@ export class Shards<Shard> {
     return shardOf(this.#binding, digest);
   }
 
+  askAll<T>(env: Env, group: string, ask: (stub: Remote<Shard>) => Promise<T>): Promise<T[]> {
+    return Promise.all(Array.from({ length: this.count }, (_, shard) => this.ask(env, group, shard, ask)));
+  }
+
   /** Asks one shard, and fails closed. `ask` must be safe to repeat: it gets a second try after a restart. */
   async ask<T>(env: Env, group: string, shard: number, ask: (stub: Remote<Shard>) => Promise<T>): Promise<T> {
     const namespace = readBinding<DurableObjectNamespace>(env, this.#binding);

@@ -1,4 +1,6 @@
 import { toBytes } from "../../encoding/bytes.ts";
+import { readJson } from "../../providers/kit/messages.ts";
+import type { StoredEvent, Summary } from "../../providers/kit/summary.ts";
 import type { Hint, ProviderEvent } from "../../providers/kit/webhooks.ts";
 import type { Account } from "../config/accounts.ts";
 import { Problem } from "../http/problem.ts";
@@ -13,7 +15,7 @@ export interface News {
   readonly verifiedBy: VerifiedBy;
   readonly signedFields?: readonly string[] | undefined;
   /** The status call that `data` answers. An answer need not name its object: a D24 cashout's does not. */
-  readonly lookup?: Hint["lookup"];
+  readonly lookup?: StoredEvent["lookup"];
   /** JSON text. */
   readonly data: string;
 }
@@ -21,7 +23,7 @@ export interface News {
 /** An object's status call. */
 export interface Lookup {
   readonly type: string;
-  readonly request: Hint["lookup"];
+  readonly request: Hint["lookup"] & Pick<Hint, "fallback">;
 }
 
 /**
@@ -46,7 +48,8 @@ export async function entryOf(
     const { method, path, body } = event.lookup;
     const subject = await digestOf(["lookup", method, path, body]);
     const once = event.id ? await digestOf(["nonce", subject, event.id]) : undefined;
-    return { lookup: { type: `${provider}.${event.name}.updated`, request: event.lookup }, once, subject };
+    const request = { method, path, body, fallback: event.fallback };
+    return { lookup: { type: `${provider}.${event.name}.updated`, request }, once, subject };
   }
 
   const { verifiedBy, signedFields, data, id, about } = event;
@@ -72,10 +75,20 @@ function withField(object: string, name: string, source: string | undefined): st
 }
 
 /** The body of a delivery. `data` is spliced in as text, so that its numbers stay as the provider wrote them. */
-export function envelope(account: string, news: News, now: number): string {
+export function envelope(account: string, news: News, summary: Summary | undefined, now: number): string {
   const { type, provider, verifiedBy, signedFields, lookup, data } = news;
   const timestamp = new Date(now).toISOString();
-  const head = JSON.stringify({ type, timestamp, account, provider, verifiedBy, signedFields });
+  const head = JSON.stringify({ type, timestamp, account, provider, verifiedBy, signedFields, summary });
   const asked = lookup && withField(JSON.stringify({ path: lookup.path }), "body", lookup.body);
   return withField(withField(head, "lookup", asked), "data", data);
+}
+
+/** What a delivery's body was made from. */
+export function newsIn(body: string): News | undefined {
+  const json = readJson(body);
+  const data = json?.get("data")?.source;
+  if (!json || data === undefined) return undefined;
+  const { type, provider, verifiedBy, signedFields, lookup } = JSON.parse(body);
+  const asked = lookup && { path: lookup.path, body: json.get("lookup", "body")?.source };
+  return { type, provider, verifiedBy, signedFields, lookup: asked, data };
 }

@@ -54,7 +54,7 @@ function pick(json: SignedBody, paths: readonly string[][]): string {
 }
 
 /** An adapter is shown no field that the signature leaves out, so it cannot count one by mistake. */
-function signedPart(event: StoredEvent): StoredEvent | undefined {
+export function signedPart(event: StoredEvent): StoredEvent | undefined {
   const paths = event.signedFields?.map((field) => field.split("."));
   const data = paths ? readJson(pick(event.data, paths)) : event.data;
   return data && { ...event, data };

@@ -4,7 +4,7 @@ import type { AccountWebhooks } from "../../config/accounts.ts";
 import { type Env, type Requirement, readBinding, readSecrets } from "../../config/secrets.ts";
 import { readDeliveryUrl } from "../../config/urls.ts";
 import { withTimeout } from "../../http/timeout.ts";
-import type { Job } from "./events-table.ts";
+import { USER_AGENT } from "../../upstream/user-agent.ts";
 
 /** How an attempt ended. It succeeded unless it has an `error`. */
 export interface Outcome {
@@ -31,8 +31,7 @@ export async function deliveryHeaders(id: string, body: string, secrets: readonl
     signatures.push(`v1,${toBase64(await hmac("SHA-256", keyOf(secret) ?? "", message))}`);
   return {
     "content-type": "application/json",
-    // Firewalls in front of apps often turn away a request without one.
-    "user-agent": "Countersign",
+    "user-agent": USER_AGENT,
     "webhook-id": id,
     "webhook-timestamp": timestamp,
     "webhook-signature": signatures.join(" "),
@@ -40,7 +39,7 @@ export async function deliveryHeaders(id: string, body: string, secrets: readonl
 }
 
 /** One attempt to hand an event to the app. Throws only if the account is not set up for it. */
-export async function deliver(webhooks: AccountWebhooks, env: Env, { id, body }: Job): Promise<Outcome> {
+export async function deliver(webhooks: AccountWebhooks, env: Env, id: string, body: string): Promise<Outcome> {
   const { deliverTo } = webhooks;
   const url = await readDeliveryUrl(webhooks, env);
   const headers = await deliveryHeaders(
@@ -51,19 +50,27 @@ export async function deliver(webhooks: AccountWebhooks, env: Env, { id, body }:
   );
   const app = deliverTo.binding ? readBinding<Fetcher>(env, deliverTo.binding) : undefined;
 
+  return post("the app", url, { headers, body }, app);
+}
+
+/** Posts to a receiver of the user's, and follows no redirect. `whom` names it in the outcome. */
+export function post(
+  whom: string,
+  url: string,
+  message: { headers: Record<string, string>; body: string },
+  binding?: Fetcher,
+): Promise<Outcome> {
   return withTimeout(TIMEOUT_MS, async (signal) => {
-    const init = { method: "POST", headers, body, signal, redirect: "manual" };
+    const init = { ...message, method: "POST", signal, redirect: "manual" };
     try {
-      const response = await (app ? app.fetch(url, init) : fetch(url, init));
+      const response = await (binding ? binding.fetch(url, init) : fetch(url, init));
       const { status } = response;
       await discard(response);
       return response.ok
         ? { status }
-        : { status, error: `the app answered ${status}`, retryAfter: response.headers.get("retry-after") };
+        : { status, error: `${whom} answered ${status}`, retryAfter: response.headers.get("retry-after") };
     } catch {
-      return {
-        error: signal.aborted ? "the app did not answer in time" : "the connection to the app failed",
-      };
+      return { error: signal.aborted ? `${whom} did not answer in time` : `the connection to ${whom} failed` };
     }
   });
 }

@@ -1,157 +1,178 @@
 import { DurableObject } from "cloudflare:workers";
 import type { Config } from "../../config/load.ts";
 import type { Env } from "../../config/secrets.ts";
-import { problemOf } from "../../http/problem.ts";
+import { type ProblemFacts, problemOf } from "../../http/problem.ts";
 import { sleep } from "../../http/timeout.ts";
-import { describeError, log } from "../../log.ts";
-import { Alarm } from "../../store/alarm.ts";
-import { type Attempt, attemptSince } from "../../store/attempts.ts";
+import { JobRunner } from "../../store/jobs.ts";
 import { migrate } from "../../store/migrations.ts";
-import type { Page } from "../../store/serial.ts";
-import { type Entry, envelope } from "../entry.ts";
-import { deliver } from "./deliver.ts";
-import { EventsTable, type EventView, type Job } from "./events-table.ts";
+import { Retention } from "../../store/retention.ts";
+import { type Seal, sealerOf } from "../../store/seal.ts";
+import { ALERT_PAUSE_MS, type Alert } from "../alerts/alert.ts";
+import { AlertQueue } from "../alerts/queue.ts";
+import { isNearlyFull } from "../alerts/raise.ts";
+import type { Entry } from "../entry.ts";
+import { Attempts, type Sender, tryFor } from "./attempts.ts";
+import { contentsOf, placeOfBody } from "./contents.ts";
+import { deliver, type Outcome } from "./deliver.ts";
+import { EventSearch } from "./event-search.ts";
+import { EventsTable, type NewJob } from "./events-table.ts";
 import { IdentitiesTable } from "./identities-table.ts";
-import { type LookupOutcome, lookUp } from "./lookup.ts";
-import { Pump } from "./pump.ts";
-import { INBOX_MIGRATIONS } from "./schema.ts";
-import {
-  afterFailure,
-  afterLookup,
-  DELIVERED,
-  type EventState,
-  type Progress,
-  retryAfterSeconds,
-  STAGES,
-} from "./transitions.ts";
+import { DELIVERED_AT, INBOX_MIGRATIONS } from "./schema.ts";
+import { countEvents, type EventPage, type EventStats, type EventView, Views } from "./views.ts";
 
-/** The wait after storage itself has failed. */
-const PAUSE_MS = 5000;
+const REDELIVERY_BATCH = 200;
 
-/** One shard of an account's events: it de-duplicates and stores them, then looks up and delivers from its alarm. */
-export class Inbox extends DurableObject<Env> {
+/**
+ * One shard of an account's events: it de-duplicates and stores them, then looks up and delivers from its alarm.
+ * Further objects of this class, which hold no events, post the account's alerts and lend a shard their connections.
+ */
+export class Inbox extends DurableObject<Env> implements Sender {
   readonly #config: Config;
   readonly #events: EventsTable;
   readonly #identities: IdentitiesTable;
-  readonly #alarm: Alarm;
-  readonly #pump: Pump;
+  readonly #views: Views;
+  readonly #alerts: AlertQueue;
+  readonly #jobs: JobRunner;
 
   constructor(ctx: DurableObjectState, env: Env, config: Config) {
     super(ctx, env);
-    migrate(ctx.storage, INBOX_MIGRATIONS);
+    const { storage } = ctx;
+    const { sql } = storage;
+    migrate(storage, INBOX_MIGRATIONS);
+    const search = new EventSearch(storage, config);
+    const counts = countEvents(sql);
     this.#config = config;
-    this.#events = new EventsTable(ctx.storage.sql);
-    this.#identities = new IdentitiesTable(ctx.storage.sql);
-    this.#alarm = new Alarm(ctx.storage);
-    this.#pump = new Pump({
-      queue: (stage, limit) => this.#events.queue(stage, limit),
-      attempt: (serial) => this.#attempt(this.#events.job(serial)),
+    this.#events = new EventsTable(sql, search.index, counts);
+    this.#identities = new IdentitiesTable(sql);
+    this.#views = new Views(sql, config, env, search, counts);
+    this.#alerts = new AlertQueue(sql, config, env);
+
+    const attempts = new Attempts({
+      storage,
+      config,
+      env,
+      events: this.#events,
+      identities: this.#identities,
+      failed: (account) => this.#alerts.relay(account, "events_failed"),
     });
-    this.#setAlarm();
+    const retention = new Retention(sql, config, {
+      table: "events",
+      finishedAt: DELIVERED_AT,
+      deleted: (span) => search.index.prune(span),
+    });
+    const overdue = this.#alerts.watch("events_pending", () => {
+      const oldest = this.#views.oldestPendingAt();
+      return oldest && oldest + ALERT_PAUSE_MS;
+    });
+    const full = this.#alerts.watch("shard_full", () => (isNearlyFull(sql) ? Date.now() : undefined));
+    this.#jobs = new JobRunner(storage, {
+      queues: [...attempts.queues, this.#alerts],
+      chores: [retention, counts, search.index, overdue, full],
+    });
   }
 
-  /** Gives how many entries were new. The runtime holds that answer back until they are durable. */
-  accept(account: string, shard: number, entries: readonly Entry[]): number {
-    const added = this.ctx.storage.transactionSync(() =>
-      entries.filter((entry) => this.#add(account, shard, entry)),
+  /**
+   * Gives how many entries were new. The runtime holds that answer back until they are durable. A refusal must be
+   * thrown: a Worker of any release acknowledges whatever this returns.
+   */
+  async accept(account: string, shard: number, entries: readonly Entry[]): Promise<number> {
+    const seal = await sealerOf(this.#config, this.env);
+    const jobs = await Promise.all(
+      entries.map(async (entry) => ({ entry, job: await this.#jobFor(account, shard, entry, seal) })),
     );
-    if (added.length > 0) this.#startSoon();
-    return added.length;
-  }
-
-  #add(account: string, shard: number, entry: Entry): boolean {
-    if (entry.once !== undefined && !this.#identities.see(entry.once)) return false;
-    const now = Date.now();
-    if ("lookup" in entry) {
-      const { lookup, subject } = entry;
-      const body = JSON.stringify(lookup.request);
-      this.#events.add({ account, shard, type: lookup.type, verifiedBy: "lookup", subject, body }, now);
-      return true;
-    }
-    if (entry.subject !== undefined && !this.#identities.advance(entry.subject, entry.version)) return false;
-    const { type, verifiedBy } = entry.news;
-    const body = envelope(account, entry.news, now);
-    this.#events.add({ account, shard, type, verifiedBy, subject: null, body }, now);
-    return true;
-  }
-
-  /** A run that is under way belongs to an alarm, which the platform rings again if the object dies first. */
-  #startSoon(): void {
-    if (!this.#pump.nudge()) this.#alarm.setBy(Date.now());
-  }
-
-  #setAlarm(): void {
-    const dueAt = Math.min(...STAGES.map((stage) => this.#events.queue(stage, 1)[0]?.dueAt ?? Infinity));
-    this.#alarm.setBy(dueAt);
-    this.#alarm.setBy(this.#events.expiry.nextSweep());
-  }
-
-  override async alarm(): Promise<void> {
-    try {
-      this.#events.expiry.sweep();
-      await this.#pump.run();
-    } catch (error) {
-      // The platform gives up on an alarm that throws six times.
-      log({ kind: "warning", outcome: "state_unavailable", reason: describeError(error) });
-      await sleep(PAUSE_MS);
-    }
-    this.#alarm.fired();
-    this.#setAlarm();
-  }
-
-  async #reach(job: Job): Promise<LookupOutcome> {
-    const account = this.#config.accounts.get(job.account);
-    if (!account?.webhooks) return { error: "the account, or its `webhooks`, is no longer in the config" };
-    try {
-      return await (job.subject ? lookUp(account, this.env, job) : deliver(account.webhooks, this.env, job));
-    } catch (error) {
-      const { reason, detail } = problemOf(error);
-      return { error: reason ?? detail };
-    }
-  }
-
-  async #attempt(job: Job): Promise<() => void> {
-    const startedAt = Date.now();
-    const outcome = await this.#reach(job);
-    const attempt = attemptSince(startedAt, { status: outcome.status, error: outcome.error });
-    return () => this.#record(job, attempt, outcome);
-  }
-
-  #record(job: Job, attempt: Attempt, { status, error, retryAfter, found }: LookupOutcome): void {
-    const { id, account, subject } = job;
-    const waits = this.#config.accounts.get(account)?.webhooks?.retrySeconds ?? [];
-    const now = Date.now();
-    const next = (before: Progress) => {
-      if (!error) return subject ? afterLookup(before, waits, now) : DELIVERED;
-      const chance = { now, jitter: Math.random(), retryAfter: retryAfterSeconds(retryAfter, now) };
-      return afterFailure(before, waits, chance);
-    };
-
-    // One transaction: an answer that is noted as the latest, and not queued, would never be delivered.
-    const progress = this.ctx.storage.transactionSync(() => {
-      const after = this.#events.finish(job, found ? undefined : attempt, next);
-      if (subject && found && this.#identities.advance(subject, found.version))
-        this.#events.handOver(job, envelope(account, found.news, now), now);
-      return after;
+    let added = 0;
+    this.ctx.storage.transactionSync(() => {
+      for (const { entry, job } of jobs) {
+        if (!this.#isNew(entry)) continue;
+        this.#events.add(job);
+        added++;
+      }
     });
-    const failed = progress?.state === "failed" ? "failed" : "retrying";
-    const outcome = error ? failed : subject ? "answered" : "delivered";
-    const kind = subject ? "lookup" : "delivery";
-    log({ kind, account, id, status, outcome, reason: error, ms: attempt.ms });
+    if (added > 0) this.#jobs.runBy(Date.now());
+    return added;
   }
 
-  get(id: string): EventView | undefined {
-    return this.#events.get(id);
+  #isNew(entry: Entry): boolean {
+    if (entry.once !== undefined && !this.#identities.see(entry.once)) return false;
+    return !("version" in entry) || this.#identities.advance(entry.subject, entry.version);
   }
 
-  list(page: Page<EventState>): EventView[] {
-    return this.#events.list(page);
+  async #jobFor(account: string, shard: number, entry: Entry, seal: Seal | undefined): Promise<NewJob> {
+    const now = Date.now();
+    const key = { ...this.#events.newKey(shard, now), account, createdAt: now };
+    if ("news" in entry) {
+      const { type, verifiedBy } = entry.news;
+      const contents = await contentsOf(this.#config, seal, { account, id: key.id, now }, entry.news);
+      return { ...key, ...contents, type, verifiedBy, subject: null };
+    }
+    const { lookup, subject } = entry;
+    const request = JSON.stringify(lookup.request);
+    const body = seal ? await seal(placeOfBody({ ...key, subject }), request) : request;
+    return { ...key, type: lookup.type, verifiedBy: "lookup", subject, body, summary: null, words: "" };
+  }
+
+  override alarm(): Promise<void> {
+    return this.#jobs.alarm();
+  }
+
+  /** Makes one attempt for a shard. */
+  send(account: string, id: string, body: string): Promise<Outcome> {
+    return tryFor(this.#config, account, (_, webhooks) => deliver(webhooks, this.env, id, body));
+  }
+
+  alert(alert: Alert): void {
+    this.#alerts.add(alert);
+    this.#jobs.schedule();
+  }
+
+  get(id: string): Promise<EventView | undefined> {
+    return this.#views.get(id);
+  }
+
+  list(page: EventPage): Promise<EventView[]> {
+    return this.#views.list(page);
+  }
+
+  /** The newest events that name a text, the gateway's own among them. */
+  search(text: string, limit: number): Promise<EventView[]> {
+    return this.#views.search(text, limit);
+  }
+
+  stats(): Promise<EventStats> {
+    return this.#views.stats();
+  }
+
+  /** What the app is sent. A look-up has nothing until it is answered. */
+  async body(id: string): Promise<{ body: string } | { problem: ProblemFacts } | undefined> {
+    try {
+      const body = await this.#views.body(id);
+      return body === undefined ? undefined : { body };
+    } catch (error) {
+      return { problem: problemOf(error) };
+    }
+  }
+
+  bodiesNaming(text: string, acceptedAfter: number): Promise<{ body: string; acceptedAt: number }[]> {
+    return this.#views.bodiesNaming(text, acceptedAfter);
   }
 
   /** Starts an event's attempts afresh, under the same id. */
-  redeliver(id: string): EventView | undefined {
+  redeliver(id: string): Promise<EventView | undefined> {
     this.#events.restart(id, Date.now());
-    this.#startSoon();
-    return this.#events.get(id);
+    this.#jobs.schedule();
+    return this.get(id);
+  }
+
+  /** Gives how many there were. One that fails again before the last is reached is not restarted twice. */
+  async redeliverFailed(): Promise<number> {
+    for (let count = 0, after = 0; ; await sleep(0)) {
+      const serials = this.ctx.storage.transactionSync(() =>
+        this.#events.restartFailed(after, REDELIVERY_BATCH, Date.now()),
+      );
+      this.#jobs.schedule();
+      count += serials.length;
+      if (serials.length < REDELIVERY_BATCH) return count;
+      after = Math.max(...serials);
+    }
   }
 }

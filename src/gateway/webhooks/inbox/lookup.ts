@@ -10,18 +10,17 @@ import { FAILURES } from "../../upstream/reply.ts";
 import { send } from "../../upstream/send.ts";
 import type { Lookup, News } from "../entry.ts";
 import type { Outcome } from "./deliver.ts";
-import type { Job } from "./events-table.ts";
 
 export interface LookupOutcome extends Outcome {
   readonly found?: { readonly news: News; readonly version: string };
 }
 
 /** Asks the provider for an object's status, by a call that is signed and sent like any other. */
-export async function lookUp(account: Account, env: Env, job: Job): Promise<LookupOutcome> {
-  const lookup: Lookup["request"] = JSON.parse(job.body);
-  const { method, path, body = "" } = lookup;
-  const call = outboundOf(account, method, path, toBytes(body));
+export async function lookUp(account: Account, env: Env, { type, request }: Lookup): Promise<LookupOutcome> {
+  const { fallback, ...lookup } = request;
+  const call = outboundOf(account, lookup.method, lookup.path, toBytes(lookup.body ?? ""));
   const { reply, failure } = await send(account, call, env, { maxBytes: MiB });
+  if (reply?.status === 404 && fallback) return lookUp(account, env, { type, request: fallback });
   if (!reply) return { error: FAILURES[failure] };
 
   const { status } = reply;
@@ -31,7 +30,7 @@ export async function lookUp(account: Account, env: Env, job: Job): Promise<Look
   const data = Json.tryParse(bodyText(reply.body, headers.get("content-type")) ?? "")?.source;
   if (data === undefined) return { status, error: "the provider's answer is not JSON" };
   const news = {
-    type: job.type,
+    type,
     provider: account.provider.name,
     verifiedBy: "lookup",
     lookup,

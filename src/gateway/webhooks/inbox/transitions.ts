@@ -2,8 +2,7 @@
 
 export type EventState = "pending" | "delivered" | "failed";
 
-export const STAGES = ["delivery", "lookup"] as const;
-export type Stage = (typeof STAGES)[number];
+export type Stage = "delivery" | "lookup";
 
 export interface Progress {
   /** `watching` is a look-up that has its answer and will check it again. Nothing is owed, so it is not listed. */
@@ -17,6 +16,8 @@ export interface Progress {
 const RECHECK_SECONDS = [5, 30, 120];
 
 const MAX_RETRY_AFTER_SECONDS = 24 * 60 * 60;
+
+const MAX_POSTPONE_MS = 5 * 60_000;
 
 export const DELIVERED: Progress = { state: "delivered", dueAt: null, failures: 0, checks: 0 };
 
@@ -32,6 +33,12 @@ export function afterFailure(
   if (wait === undefined) return { state: "failed", dueAt: null, failures, checks };
   const seconds = Math.max(wait * (1 + jitter / 10), Math.min(retryAfter, MAX_RETRY_AFTER_SECONDS));
   return { state: "pending", dueAt: now + Math.ceil(seconds * 1000), failures, checks };
+}
+
+/** No attempt could be made, through the gateway's own fault, so none is counted. The wait grows with the job's age. */
+export function afterPostponing(before: Progress, createdAt: number, now: number): Progress {
+  const waitMs = Math.min(Math.max((now - createdAt) / 4, 1000), MAX_POSTPONE_MS);
+  return { ...before, dueAt: now + Math.ceil(waitMs) };
 }
 
 /**
