@@ -7,8 +7,8 @@ import type { Exchange } from "../http/exchange.ts";
 import { Problem } from "../http/problem.ts";
 import type { LogLine } from "../log.ts";
 import { type Page, serialOf, shardOfSerial } from "../store/serial.ts";
-import type { EventView } from "../webhooks/inbox/events-table.ts";
 import { inboxes } from "../webhooks/inbox/stub.ts";
+import type { EventView } from "../webhooks/inbox/views.ts";
 
 export const CALL_STATES = ["running", "done", "unknown"] as const;
 export const EVENT_STATES = ["pending", "delivered", "failed"] as const;

@@ -1,5 +1,6 @@
 /** Runs an object's background work from its one alarm. */
-import { problemOf } from "../http/problem.ts";
+import { NotConfigured } from "../../providers/kit/errors.ts";
+import { Problem, problemOf } from "../http/problem.ts";
 import { sleep, within } from "../http/timeout.ts";
 import { log } from "../log.ts";
 import { Alarm } from "./alarm.ts";
@@ -50,7 +51,9 @@ interface Slot extends Omit<Waiting, "dueAt"> {
 
 function warn(error: unknown): void {
   const { code, reason } = problemOf(error);
-  log({ kind: "warning", outcome: code, reason });
+  // What the gateway did not throw itself comes from storage.
+  const isOwn = error instanceof Problem || error instanceof NotConfigured;
+  log({ kind: "warning", outcome: isOwn ? code : "state_unavailable", reason });
 }
 
 export class JobRunner {

@@ -5,6 +5,7 @@ import { Problem } from "../http/problem.ts";
 import type { Destination } from "../http/routing.ts";
 import { EdgeCopy, type Settled } from "../store/edge-copy.ts";
 import { RETENTION_MS } from "../store/expiry.ts";
+import { sealerOf } from "../store/seal.ts";
 import { digestOf } from "../store/shards.ts";
 import { confirmedEvents } from "./confirm.ts";
 import { type Entry, entryOf } from "./entry.ts";
@@ -71,6 +72,8 @@ export async function handleWebhook(exchange: Exchange, { account, path }: Desti
     );
     const events = await confirmedEvents(account, env, received);
     const entries = await Promise.all(events.map((event) => entryOf(account, event)));
+    // The inbox can only fail without a cause, so an unusable storage key is named here.
+    await sealerOf(exchange.config, env);
     line.outcome = (await storeOnce(exchange, account.name, entries)) > 0 ? "accepted" : "duplicate";
   } finally {
     share.release();

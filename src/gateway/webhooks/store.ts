@@ -1,10 +1,10 @@
+import type { StoredEvent } from "../../providers/kit/summary.ts";
 import type { Account } from "../config/accounts.ts";
 import type { Env } from "../config/secrets.ts";
 import { log } from "../log.ts";
 import { digestOf } from "../store/shards.ts";
 import { type Entry, newsIn } from "./entry.ts";
 import { storedEventOf } from "./inbox/contents.ts";
-import type { StoredEvent } from "../../providers/kit/summary.ts";
 import { inboxes } from "./inbox/stub.ts";
 
 /**
@@ -45,12 +45,22 @@ export async function announce(
     const reason = "the account has no webhooks.deliverTo, so the app is not told";
     return log({ kind: "warning", account: account?.name, id, outcome: name, reason });
   }
-  const news = { type: `gateway.${name}`, provider: account.provider.name, verifiedBy: "gateway", data } as const;
+  const news = {
+    type: `gateway.${name}`,
+    provider: account.provider.name,
+    verifiedBy: "gateway",
+    data,
+  } as const;
   await store(env, account.name, [{ news, once: await digestOf(once) }]);
 }
 
 /** Tells the app of a call whose outcome is unknown. */
-export function announceUnknown(env: Env, account: Account | undefined, id: string, data: string): Promise<void> {
+export function announceUnknown(
+  env: Env,
+  account: Account | undefined,
+  id: string,
+  data: string,
+): Promise<void> {
   return announce(env, account, { name: "outcome_unknown", once: ["call", id], data, id });
 }
 

@@ -2,7 +2,7 @@
 import { html } from "hono/html";
 import type { CallView } from "../../calls/ledger/calls-table.ts";
 import type { Attempt } from "../../store/attempts.ts";
-import type { EventView } from "../../webhooks/inbox/events-table.ts";
+import type { EventView } from "../../webhooks/inbox/views.ts";
 import type { Html } from "./page.ts";
 import { type Kind, listPath, recordPath } from "./paths.ts";
 

@@ -2,7 +2,7 @@
 import { html } from "hono/html";
 import type { CallView, Resolution } from "../../calls/ledger/calls-table.ts";
 import type { Attempt } from "../../store/attempts.ts";
-import type { EventView } from "../../webhooks/inbox/events-table.ts";
+import type { EventView } from "../../webhooks/inbox/views.ts";
 import { type Html, type Page, postForm } from "./page.ts";
 import { badge, type Columns, code, facts, result, table, time } from "./parts.ts";
 import { type Kind, listPath, recordPath } from "./paths.ts";

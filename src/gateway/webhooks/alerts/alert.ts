@@ -1,6 +1,7 @@
 /** What an operator is told. An alert holds names from the config and counts, and never a user's text. */
 
-export type AlertKind = "needs_person" | "events_failed" | "events_pending" | "budget_exceeded" | "shard_full";
+export type AlertKind =
+  "needs_person" | "events_failed" | "events_pending" | "budget_exceeded" | "shard_full";
 
 export type Alert = {
   readonly account: string;
@@ -21,9 +22,12 @@ const TEXTS: Record<AlertKind, (alert: Alert) => string> = {
   needs_person: ({ count }) =>
     `${counted(count, "call needs", "calls need")} a person: the outcome is unknown, and no check is left to make`,
   events_failed: ({ count }) => `${counted(count, "event has", "events have")} failed, with no attempt left`,
-  events_pending: ({ count }) => `${counted(count, "event is", "events are")} pending, the oldest for 15 minutes or more`,
+  events_pending: ({ count }) =>
+    `${counted(count, "event is", "events are")} pending, the oldest for 15 minutes or more`,
   budget_exceeded: ({ count, name }) =>
-    count === 1 ? `the budget ${name} was exceeded` : `budgets were exceeded ${count} times, most lately ${name}`,
+    count === 1
+      ? `the budget ${name} was exceeded`
+      : `budgets were exceeded ${count} times, most lately ${name}`,
   shard_full: () => "a shard of its storage is 80% full, and a lower retentionDays would free space",
 };
 

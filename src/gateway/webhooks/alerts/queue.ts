@@ -17,7 +17,9 @@ type Row = Alert & { isRelayed: number; failures: number };
  * object, which posts them. Those raised in the meantime add up.
  */
 export class AlertQueue implements Queue {
-  readonly slots = 1;
+  /** Relaying takes no connection, so it waits for none. The alerts object has nothing else to connect to. */
+  readonly slots = 0;
+  readonly remoteSlots = 1;
   readonly #sql: SqlStorage;
   readonly #config: Config;
   readonly #env: Env;
@@ -48,7 +50,11 @@ export class AlertQueue implements Queue {
         const [last] = this.#sql.exec<{ count: number; sentAt: number }>(query, kind);
         return last?.count ? undefined : Math.max(from, (last?.sentAt ?? 0) + ALERT_PAUSE_MS);
       },
-      run: () => this.relay(this.#sql.exec<{ account: string }>("SELECT account FROM events LIMIT 1").one().account, kind),
+      run: () =>
+        this.relay(
+          this.#sql.exec<{ account: string }>("SELECT account FROM events LIMIT 1").one().account,
+          kind,
+        ),
     };
   }
 
@@ -59,7 +65,8 @@ export class AlertQueue implements Queue {
   }
 
   async attempt(key: number): Promise<() => void> {
-    const query = "SELECT account, kind, count, name, is_relayed AS isRelayed, failures FROM alerts WHERE rowid = ?";
+    const query =
+      "SELECT account, kind, count, name, is_relayed AS isRelayed, failures FROM alerts WHERE rowid = ?";
     const row = this.#sql.exec<Row>(query, key).one();
     const outcome = await this.#pass(row).catch((error: unknown): Outcome => {
       const { reason, detail } = problemOf(error);
@@ -82,18 +89,30 @@ export class AlertQueue implements Queue {
     return {};
   }
 
-  #record(key: number, { account, kind, count, isRelayed, failures }: Row, outcome: Outcome | undefined): void {
+  #record(
+    key: number,
+    { account, kind, count, isRelayed, failures }: Row,
+    outcome: Outcome | undefined,
+  ): void {
     const now = Date.now();
     if (outcome?.error) {
       const dueAt = now + Math.min(FIRST_RETRY_MS * 2 ** failures, ALERT_PAUSE_MS);
       this.#sql.exec("UPDATE alerts SET failures = failures + 1, due_at = ? WHERE rowid = ?", dueAt, key);
-      log({ kind: "warning", account, status: outcome.status, outcome: "alert_failed", reason: outcome.error });
+      log({
+        kind: "warning",
+        account,
+        status: outcome.status,
+        outcome: "alert_failed",
+        reason: outcome.error,
+      });
       return;
     }
     // Only an alert that somebody has seen starts a pause.
     const isPosted = outcome !== undefined && !isRelayed;
-    const query = "UPDATE alerts SET count = count - ?, failures = 0, sent_at = ?, due_at = ? WHERE rowid = ?";
+    const query =
+      "UPDATE alerts SET count = count - ?, failures = 0, sent_at = ?, due_at = ? WHERE rowid = ?";
     this.#sql.exec(query, count, now, isPosted ? now + ALERT_PAUSE_MS : now, key);
-    if (isPosted) log({ kind: "warning", account, status: outcome.status, outcome: "alert_sent", reason: kind });
+    if (isPosted)
+      log({ kind: "warning", account, status: outcome.status, outcome: "alert_sent", reason: kind });
   }
 }

@@ -18,7 +18,9 @@ export async function raiseAlert(
   { count = 1, name = null }: Partial<Pick<Alert, "count" | "name">> = {},
 ): Promise<void> {
   if (config.alertUrl)
-    await alertObjects.ask(env, `${account}:alerts`, 0, (object) => object.alert({ account, kind, count, name }));
+    await alertObjects.ask(env, `${account}:alerts`, 0, (object) =>
+      object.alert({ account, kind, count, name }),
+    );
 }
 
 export function isNearlyFull(sql: SqlStorage): boolean {

@@ -16,7 +16,9 @@ async function countNow(env: Env, { account, kind, count }: Alert): Promise<numb
   const stats = await shards.askAll(env, account, (shard) => shard.stats()).catch(() => undefined);
   if (!stats) return count;
   if (kind === "events_failed") return stats.reduce((sum, { failed }) => sum + failed, 0);
-  const isOverdue = stats.some(({ oldestPendingAt: at }) => at && Date.parse(at) + ALERT_PAUSE_MS <= Date.now());
+  const isOverdue = stats.some(
+    ({ oldestPendingAt: at }) => at && Date.parse(at) + ALERT_PAUSE_MS <= Date.now(),
+  );
   return isOverdue ? stats.reduce((sum, { pending }) => sum + pending, 0) : 0;
 }
 

@@ -14,7 +14,14 @@ import { deliver, type Outcome } from "./deliver.ts";
 import type { EventsTable, Job } from "./events-table.ts";
 import type { IdentitiesTable } from "./identities-table.ts";
 import { lookUp } from "./lookup.ts";
-import { afterFailure, afterLookup, afterPostponing, DELIVERED, type Progress, retryAfterSeconds } from "./transitions.ts";
+import {
+  afterFailure,
+  afterLookup,
+  afterPostponing,
+  DELIVERED,
+  type Progress,
+  retryAfterSeconds,
+} from "./transitions.ts";
 
 /** One less than an object's connections, so that a stalled provider cannot stop deliveries, nor a stalled app look-ups. */
 const SLOTS = 5;
@@ -73,8 +80,16 @@ export class Attempts {
     const { events } = shard;
     const attempt = (serial: number, remote?: number) => this.#attempt(events.job(serial), remote);
     this.#shard = shard;
-    this.#deliveries = { slots: SLOTS, remoteSlots: 0, next: (limit) => events.queue("delivery", limit), attempt };
-    this.queues = [this.#deliveries, { slots: SLOTS, next: (limit) => events.queue("lookup", limit), attempt }];
+    this.#deliveries = {
+      slots: SLOTS,
+      remoteSlots: 0,
+      next: (limit) => events.queue("delivery", limit),
+      attempt,
+    };
+    this.queues = [
+      this.#deliveries,
+      { slots: SLOTS, next: (limit) => events.queue("lookup", limit), attempt },
+    ];
   }
 
   async #attempt(job: Job, remote: number | undefined): Promise<() => void> {
@@ -139,12 +154,21 @@ export class Attempts {
     // One transaction: an answer that is noted as the latest, and not queued, would never be delivered.
     const hasFailed = storage.transactionSync(() => {
       const after = events.finish(job, answer ? undefined : attempt, next);
-      if (subject && answer && identities.advance(subject, answer.version)) events.handOver(job, answer.contents, now);
+      if (subject && answer && identities.advance(subject, answer.version))
+        events.handOver(job, answer.contents, now);
       if (after?.state === "failed") failed(account);
       return after?.state === "failed";
     });
     const success = subject ? "answered" : "delivered";
     const outcome = hasFailed ? "failed" : error ? "retrying" : success;
-    log({ kind: subject ? "lookup" : "delivery", account, id, status, outcome, reason: error, ms: attempt.ms });
+    log({
+      kind: subject ? "lookup" : "delivery",
+      account,
+      id,
+      status,
+      outcome,
+      reason: error,
+      ms: attempt.ms,
+    });
   }
 }

@@ -44,13 +44,16 @@ function describe(config: Config, account: string, news: News): { summary?: Summ
     if (news.verifiedBy === "gateway") {
       const data = JSON.parse(news.data);
       mentions = CALL_FIELDS.map((field) => data[field]);
-    } else if (provider?.name === news.provider && (provider.webhooks?.summary || provider.webhooks?.mentions)) {
+    } else if (
+      provider?.name === news.provider &&
+      (provider.webhooks?.summary || provider.webhooks?.mentions)
+    ) {
       const event = storedEventOf(news);
-      summary = event && summarise(provider, event);
+      summary = event && summarise(provider, event, (error) => logAdapterError(account, "summary", error));
       mentions = (event && provider.webhooks.mentions?.(event)?.slice(0, MAX_MENTIONS)) ?? [];
     }
   } catch (error) {
-    logAdapterError(account, "webhooks.mentions", error);
+    logAdapterError(account, "mentions", error);
   }
   const marked = (mark: string, texts: readonly unknown[]) =>
     Array.from(texts, (text) => (typeof text === "string" && text ? mark + wordOf(text) : ""));
@@ -82,7 +85,15 @@ export async function contentsOf(
 }
 
 /** A look-up's request is bound to its object, since its id changes with each answer. */
-export function placeOfBody({ account, id, subject }: { account: string; id: string; subject: string | null }): Place {
+export function placeOfBody({
+  account,
+  id,
+  subject,
+}: {
+  account: string;
+  id: string;
+  subject: string | null;
+}): Place {
   return subject === null ? ["event", account, id] : ["look-up", account, subject];
 }
 

@@ -39,7 +39,12 @@ export async function deliveryHeaders(id: string, body: string, secrets: readonl
 }
 
 /** One attempt to hand an event to the app. Throws only if the account is not set up for it. */
-export async function deliver(webhooks: AccountWebhooks, env: Env, id: string, body: string): Promise<Outcome> {
+export async function deliver(
+  webhooks: AccountWebhooks,
+  env: Env,
+  id: string,
+  body: string,
+): Promise<Outcome> {
   const { deliverTo } = webhooks;
   const url = await readDeliveryUrl(webhooks, env);
   const headers = await deliveryHeaders(
@@ -70,7 +75,9 @@ export function post(
         ? { status }
         : { status, error: `${whom} answered ${status}`, retryAfter: response.headers.get("retry-after") };
     } catch {
-      return { error: signal.aborted ? `${whom} did not answer in time` : `the connection to ${whom} failed` };
+      return {
+        error: signal.aborted ? `${whom} did not answer in time` : `the connection to ${whom} failed`,
+      };
     }
   });
 }

@@ -65,7 +65,15 @@ export class EventSearch {
     // Until the index has caught up, whole slices are read, and it would be slow to summarise each of their bodies.
     const inBody = this.index.dueAt() === undefined ? "" : plainPart(text);
     const serials: number[] = [];
-    for (const row of this.#sql.exec<Row>(CANDIDATES, after, last, type, Number(!isProviders), inBody, word)) {
+    for (const row of this.#sql.exec<Row>(
+      CANDIDATES,
+      after,
+      last,
+      type,
+      Number(!isProviders),
+      inBody,
+      word,
+    )) {
       if (states && !states.includes(row.state)) continue;
       if (!word || this.#words(row).some(fits)) serials.push(row.serial);
     }

@@ -21,7 +21,8 @@ export type Job = {
   readonly attempts: string;
 };
 
-export type NewJob = Omit<Job, "body" | "round" | "attempts"> & Contents & { readonly verifiedBy: VerifiedBy };
+export type NewJob = Omit<Job, "body" | "round" | "attempts"> &
+  Contents & { readonly verifiedBy: VerifiedBy };
 
 type Standing = { [Key in keyof Progress]: Progress[Key] } & { round: number };
 
@@ -48,7 +49,8 @@ export class EventsTable {
     this.#sql = sql;
     this.#search = search;
     this.#counts = counts;
-    this.#serial = sql.exec<{ last: number | null }>("SELECT max(serial) AS last FROM events").one().last ?? 0;
+    this.#serial =
+      sql.exec<{ last: number | null }>("SELECT max(serial) AS last FROM events").one().last ?? 0;
   }
 
   newKey(shard: number, now: number): { serial: number; id: string } {
@@ -59,7 +61,9 @@ export class EventsTable {
   /** Adds a job that is due at once. An object has one look-up at most: a further hint starts that one afresh. */
   add(job: NewJob): void {
     const { subject, body, createdAt } = job;
-    const [known] = subject ? this.#sql.exec<{ serial: number }>("SELECT serial FROM events WHERE subject = ?", subject) : [];
+    const [known] = subject
+      ? this.#sql.exec<{ serial: number }>("SELECT serial FROM events WHERE subject = ?", subject)
+      : [];
     if (known) {
       // The request is the same, and is now under the present key: a lost one must not silence the object for good.
       this.#change(known.serial, `${NEW_ROUND}, body = ?2 WHERE serial = ?3`, createdAt, body);
@@ -92,7 +96,10 @@ export class EventsTable {
   /** Restarts the oldest failed events above a serial, and gives their serials. */
   restartFailed(after: number, limit: number, now: number): number[] {
     const query = "SELECT serial FROM delayed WHERE state = 'failed' AND serial > ? ORDER BY serial LIMIT ?";
-    const serials = Array.from(this.#sql.exec<{ serial: number }>(query, after, limit), ({ serial }) => serial);
+    const serials = Array.from(
+      this.#sql.exec<{ serial: number }>(query, after, limit),
+      ({ serial }) => serial,
+    );
     for (const serial of serials) this.#change(serial, `${NEW_ROUND} WHERE serial = ?2`, now);
     return serials;
   }
@@ -114,7 +121,11 @@ export class EventsTable {
    * Records an attempt, and moves the job on by `next`, where `undefined` ends it. If a new round began
    * while the attempt ran, the job stays due: the attempt was too early to answer for that round.
    */
-  finish(job: Job, attempt: Attempt | undefined, next: (before: Progress) => Progress | undefined): Progress | undefined {
+  finish(
+    job: Job,
+    attempt: Attempt | undefined,
+    next: (before: Progress) => Progress | undefined,
+  ): Progress | undefined {
     const query = "SELECT state, due_at AS dueAt, failures, checks, round FROM events WHERE serial = ?";
     const before = this.#sql.exec<Standing>(query, job.serial).one();
     const after = before.round === job.round ? next(before) : before;
@@ -132,7 +143,20 @@ export class EventsTable {
 
   #insert(job: NewJob, dueAt: number, attempts: string): void {
     const { serial, id, account, type, verifiedBy, createdAt, subject, body, summary, words } = job;
-    const values = [serial, id, account, type, verifiedBy, createdAt, dueAt, attempts, subject, body, summary, words];
+    const values = [
+      serial,
+      id,
+      account,
+      type,
+      verifiedBy,
+      createdAt,
+      dueAt,
+      attempts,
+      subject,
+      body,
+      summary,
+      words,
+    ];
     this.#sql.exec(INSERT, ...values);
   }
 

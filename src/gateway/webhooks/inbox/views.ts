@@ -49,7 +49,8 @@ const VIEW = `SELECT id, account, state, type, verified_by AS verifiedBy, iif(su
   created_at AS created, due_at AS due, attempts, summary, iif(words IS NULL AND subject IS NULL, body, NULL) AS releasedBody
   FROM events WHERE serial = ? AND state != 'watching'`;
 
-const BODY = "SELECT id, account, created_at AS acceptedAt, body FROM events WHERE serial = ? AND subject IS NULL";
+const BODY =
+  "SELECT id, account, created_at AS acceptedAt, body FROM events WHERE serial = ? AND subject IS NULL";
 
 /**
  * The serials of pending events below `?1`. One that is not in `delayed` has yet to finish its first attempt: it has
@@ -72,7 +73,9 @@ const BODIES_NAMING = 10;
 
 export function countEvents(sql: SqlStorage): Counts<EventState> {
   const count = (state: EventState, serial: number) =>
-    sql.exec<{ n: number }>("SELECT count(*) AS n FROM delayed WHERE state = ? AND serial <= ?", state, serial).one().n;
+    sql
+      .exec<{ n: number }>("SELECT count(*) AS n FROM delayed WHERE state = ? AND serial <= ?", state, serial)
+      .one().n;
   return new Counts<EventState>(sql, {
     table: "events",
     outcome: "nullif(state, 'watching')",
@@ -104,7 +107,9 @@ export class Views {
       return this.#views(await this.#search.find({ ...match, states }, { before, limit }));
     const kinds = states.length === 3 ? (["all"] as const) : states;
     const rows = kinds.flatMap((kind) =>
-      this.#sql.exec<{ serial: number }>(`${SERIALS[kind]} ORDER BY serial DESC LIMIT ?2`, before, limit).toArray(),
+      this.#sql
+        .exec<{ serial: number }>(`${SERIALS[kind]} ORDER BY serial DESC LIMIT ?2`, before, limit)
+        .toArray(),
     );
     return this.#views(rows.map(({ serial }) => serial));
   }
@@ -124,11 +129,16 @@ export class Views {
     const serials = await this.#search.find({ names: text, isProviders: true }, stretch);
     const rows = serials.flatMap((serial) => this.#sql.exec<BodyRow>(BODY, serial).toArray());
     const recent = rows.filter(({ acceptedAt }) => acceptedAt >= acceptedAfter);
-    return Promise.all(recent.map(async (row) => ({ body: await this.#open(row), acceptedAt: row.acceptedAt })));
+    return Promise.all(
+      recent.map(async (row) => ({ body: await this.#open(row), acceptedAt: row.acceptedAt })),
+    );
   }
 
   oldestPendingAt(): number | undefined {
-    const [row] = this.#sql.exec<{ serial: number }>(`${PENDING} ORDER BY serial LIMIT 1`, Number.MAX_SAFE_INTEGER);
+    const [row] = this.#sql.exec<{ serial: number }>(
+      `${PENDING} ORDER BY serial LIMIT 1`,
+      Number.MAX_SAFE_INTEGER,
+    );
     return row && timeOfSerial(row.serial);
   }
 
@@ -153,7 +163,15 @@ export class Views {
     return Promise.all(serials.flatMap((serial) => Array.from(this.#sql.exec<ViewRow>(VIEW, serial), view)));
   }
 
-  async #view({ account, created, due, attempts, summary, releasedBody, ...row }: ViewRow): Promise<EventView> {
+  async #view({
+    account,
+    created,
+    due,
+    attempts,
+    summary,
+    releasedBody,
+    ...row
+  }: ViewRow): Promise<EventView> {
     const opened = summary && open(this.#config, this.#env, ["summary", account, row.id], summary);
     const derived = releasedBody ? describeBody(this.#config, account, releasedBody).summary : undefined;
     return {
