@@ -1,7 +1,14 @@
-import { log } from "../log.ts";
 import type { AnnounceExceeded } from "../store/nonces/budgets/budgets.ts";
+import { raiseAlert } from "./alerts/raise.ts";
+import { announce } from "./store.ts";
 
-/** Reports the first call that a budget refuses for one holder. */
-export const announceExceeded: AnnounceExceeded = async (_env, _config, { account, budget }) => {
-  log({ kind: "warning", account, outcome: "budget_exceeded", reason: `the budget ${budget}` });
+/** Tells the app and the operators of the first call that a budget refuses for one holder. */
+export const announceExceeded: AnnounceExceeded = async (env, config, exceeded) => {
+  const { account, budget, per, holder, seconds, max, exceededAt } = exceeded;
+  await announce(env, config.accounts.get(account), {
+    name: "budget_exceeded",
+    once: ["budget", budget, holder, exceededAt],
+    data: JSON.stringify({ budget, per, holder, seconds, max }),
+  });
+  await raiseAlert(env, config, account, "budget_exceeded", { name: budget });
 };

@@ -29,7 +29,10 @@ export function namedOwner(headers: Headers, { caller }: Identity, { callers }: 
     throw new Problem("forbidden", "Only a caller with `apiKey` or `binding` may send Gateway-Owner.");
   }
   const realm = /^([^:]+):\S/.exec(owner)?.[1];
-  if (!realm) throw new Problem("invalid_request", "Gateway-Owner must be `<realm>:<subject>`.");
+  // Bytes that are not UTF-8 arrive as U+FFFD, and would name a user who does not exist, for good.
+  if (!realm || owner.includes("\ufffd")) {
+    throw new Problem("invalid_request", "Gateway-Owner must be `<realm>:<subject>`, in UTF-8.");
+  }
   if (!callers.some((user) => user.jwt && user.realm === realm)) {
     throw new Problem("invalid_request", "The realm in Gateway-Owner is not that of any caller with `jwt`.");
   }
