@@ -3,7 +3,7 @@ import { toHex } from "../encoding/bytes.ts";
 import { textsAt } from "./kit/messages.ts";
 import { sourceEvent, unsignedBody } from "./kit/notification.ts";
 import { defineProvider } from "./kit/provider.ts";
-import { byStatus, type StatusTables } from "./kit/summary.ts";
+import { byStatus, isoDecimals, type StatusTables } from "./kit/summary.ts";
 import { foundIn, isSameAmount } from "./kit/ways.ts";
 import type { Write } from "./kit/writes.ts";
 
@@ -57,9 +57,10 @@ export const ipay = defineProvider({
     },
     summary({ name, data }) {
       const known = name.startsWith("payout") ? byStatus(STATUSES, "payout", data.text("status")) : undefined;
-      return (
-        known && { ...known, ...textsAt(data, { ...PAYOUT, minorAmount: "amount", currency: "currency" }) }
-      );
+      const { cents, ...facts } = textsAt(data, { ...PAYOUT, cents: "amount", currency: "currency" });
+      // How it writes a currency that has no cents is unknown.
+      const hasCents = isoDecimals(facts.currency?.toUpperCase()) === 2;
+      return known && { ...known, ...facts, minorAmount: hasCents ? cents : undefined };
     },
     mentions: ({ data }) => [data.text(PAYOUT.reference)],
   },

@@ -1,20 +1,19 @@
 /** Turns what an adapter reads from an event into the `summary` that the app gets. */
 import { readJson, type SignedBody } from "./messages.ts";
 import type { Provider } from "./provider.ts";
-import { OBJECTS, STATUSES, type StoredEvent, type Summary, type SummaryFacts } from "./summary.ts";
+import {
+  isoDecimals,
+  OBJECTS,
+  STATUSES,
+  type StoredEvent,
+  type Summary,
+  type SummaryFacts,
+} from "./summary.ts";
 
 /** A longer id or reference is left out, since one that is cut could name another object. */
 const MAX_TEXT_LENGTH = 512;
 
 const DECIMAL = /^(-?)(\d{1,40})(?:\.(\d{1,40}))?(?:e([+-]?\d{1,2}))?$/i;
-
-/** Not from `Intl`, whose values are those of display and differ from ISO 4217. */
-function isoDecimals(currency: string | undefined): number | undefined {
-  if (currency?.length !== 3) return undefined;
-  if ("BIF CLP DJF GNF ISK JPY KMF KRW PYG RWF UGX UYI VND VUV XAF XOF XPF".includes(currency)) return 0;
-  if ("BHD IQD JOD KWD LYD OMR TND".includes(currency)) return 3;
-  return "CLF UYW".includes(currency) ? 4 : 2;
-}
 
 /** `number` divided by ten to the `shift`, with `decimals` places and more only where digits would be lost. */
 function majorUnits(number: string, shift: number, decimals: number | undefined): string | undefined {

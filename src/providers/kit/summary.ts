@@ -71,3 +71,11 @@ export function byWord(tables: StatusTables, word: string | undefined): Classifi
   const object = OBJECTS.find((object) => statusOf(word, tables[object]));
   return byStatus(tables, object, word);
 }
+
+/** Not from `Intl`, whose values are those of display and differ from ISO 4217. */
+export function isoDecimals(currency: string | undefined): number | undefined {
+  if (currency?.length !== 3) return undefined;
+  if ("BIF CLP DJF GNF ISK JPY KMF KRW PYG RWF UGX UYI VND VUV XAF XOF XPF".includes(currency)) return 0;
+  if ("BHD IQD JOD KWD LYD OMR TND".includes(currency)) return 3;
+  return "CLF UYW".includes(currency) ? 4 : 2;
+}

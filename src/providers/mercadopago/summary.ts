@@ -23,7 +23,9 @@ const ORDER_STATUSES: StatusTables = {
   },
 };
 
-export function summary({ name, data }: StoredEvent): SummaryFacts | undefined {
+export function summary({ name, data, signedFields }: StoredEvent): SummaryFacts | undefined {
+  // Only a look-up's answer describes an object. A notification's name is not signed.
+  if (signedFields) return undefined;
   const word = data.text("status");
   const facts = (known: SummaryFacts | undefined, money: { amount?: string; currency?: string } = {}) =>
     known && { ...known, ...textsAt(data, { id: "id", reference: "external_reference", ...money }) };
