@@ -1,6 +1,7 @@
-import type { Identity } from "../access/identity.ts";
-import type { Rule } from "../config/accounts.ts";
+import { readJson } from "../../providers/kit/messages.ts";
+import { findRouted } from "../config/route.ts";
 import { Problem } from "../http/problem.ts";
+import type { Admitted } from "./admitted.ts";
 
 const MAX_LENGTH = 255;
 
@@ -19,24 +20,41 @@ function unquote(value: string | null): string | undefined {
   return inner.replace(/\\(.)/g, "$1") || undefined;
 }
 
-/** A write's key, or `undefined` where it may go without one. */
-export function idempotencyKeyOf(
-  { method, headers }: Request,
-  rule: Rule,
-  { caller }: Identity,
-): string | undefined {
+export interface IdempotencyKey {
+  /** As the caller gave it. */
+  readonly text: string;
+  /** What else it is scoped by, beside account, caller and subject. */
+  readonly scope: readonly string[];
+}
+
+function keyInHeader(headers: Headers): IdempotencyKey | undefined {
   const alias = unquote(headers.get("x-idempotency-key"));
-  const key = unquote(headers.get("idempotency-key")) ?? alias;
-  if (key === undefined) {
-    if (rule.idempotency === "optional" || method === "PUT" || method === "DELETE") return undefined;
+  const text = unquote(headers.get("idempotency-key")) ?? alias;
+  if (alias !== undefined && alias !== text) throw invalid("differs from X-Idempotency-Key");
+  return text === undefined ? undefined : { text, scope: [] };
+}
+
+function keyInBody({ account, call }: Admitted): IdempotencyKey | undefined {
+  const { keyField } = account.provider;
+  const text = keyField && readJson(call.body)?.text(keyField);
+  if (!text?.trim()) return undefined;
+  // On other routes the field may name an earlier call, as when Square cancels a payment by its key.
+  return { text, scope: findRouted(account.deduplications, call) ? [] : [call.path] };
+}
+
+/** A write's key, or `undefined` where it may go without one. */
+export function idempotencyKeyOf({ method, headers }: Request, admitted: Admitted): IdempotencyKey | undefined {
+  const isRequired = admitted.rule.idempotency !== "optional" && method !== "PUT" && method !== "DELETE";
+  const key = keyInHeader(headers) ?? (isRequired ? keyInBody(admitted) : undefined);
+  if (!key) {
+    if (!isRequired) return undefined;
     throw new Problem(
       "idempotency_key_required",
       "Send an Idempotency-Key header: a new value for each action, and the same value when you retry it.",
     );
   }
-  if (alias !== undefined && alias !== key) throw invalid("differs from X-Idempotency-Key");
-  if (key.length > MAX_LENGTH) throw invalid(`is longer than ${MAX_LENGTH} characters`);
-  if (caller.public && key.length < MIN_PUBLIC_LENGTH) {
+  if (key.text.length > MAX_LENGTH) throw invalid(`is longer than ${MAX_LENGTH} characters`);
+  if (admitted.identity.caller.public && key.text.length < MIN_PUBLIC_LENGTH) {
     throw invalid(`of a public caller must have at least ${MIN_PUBLIC_LENGTH} characters; use a random UUID`);
   }
   return key;

@@ -1,83 +1,92 @@
-import { fromBase64, toBase64 } from "../../encoding/bytes.ts";
-import { checkTokenUse } from "../access/single-use.ts";
-import { readBaseUrl } from "../config/urls.ts";
+/** A keyed call: claim it in the ledger, send it, record what came of it. */
+import { checkChallenge } from "../access/challenge.ts";
+import { storeOwners } from "../access/ownership/owners.ts";
+import { checkTokenUse, spendToken, type TokenUse } from "../access/single-use.ts";
 import type { Exchange } from "../http/exchange.ts";
-import { EdgeCopy, type Settled } from "../store/edge-copy.ts";
-import { digestOf } from "../store/shards.ts";
-import type { Reply } from "../upstream/reply.ts";
+import { type Seal, sealerOf } from "../store/seal.ts";
 import type { Admitted } from "./admitted.ts";
 import type { Answer } from "./answer.ts";
+import { attemptWrite } from "./attempt.ts";
+import { claimOf } from "./claim.ts";
 import { hideFields } from "./hide.ts";
-import type { KeyedCall } from "./ledger/fly.ts";
-import { ledgers } from "./ledger/stub.ts";
-import { answerToRepeat } from "./transitions.ts";
+import { type IdempotencyKey, providerKey } from "./idempotency-key.ts";
+import type { Claim, Lease, Repeat } from "./ledger/messages.ts";
+import { sendByOlderLedger } from "./ledger/older.ts";
+import { claimCall, recordCall } from "./ledger/stub.ts";
+import { answerFromCopy, replyCopy } from "./reply-copy.ts";
+import { openReply, storedReply } from "./stored-bodies.ts";
 
-interface Finished extends Settled {
-  readonly id: string;
-  readonly fingerprint: string;
-  readonly reply: Reply;
+interface Keyed extends Admitted {
+  readonly claim: Claim;
+  readonly tokenUse: TokenUse | undefined;
+  readonly seal: Seal | undefined;
 }
 
-const copy = new EdgeCopy<Finished>({
-  name: "reply",
-  weigh: ({ reply }) =>
-    600 + reply.body.length + reply.headers.reduce((sum, [, value]) => sum + 100 + value.length, 0),
-  encode: (finished) => ({ ...finished, reply: { ...finished.reply, body: toBase64(finished.reply.body) } }),
-  decode(stored) {
-    const finished = stored as Finished & { reply: { body: string } };
-    const body = fromBase64(finished.reply.body);
-    if (!body) throw new Error("the copy is damaged");
-    return { ...finished, reply: { ...finished.reply, body } };
-  },
-});
+/** Sends a write at most once, or says what became of it the first time. */
+export async function sendKeyed(exchange: Exchange, admitted: Admitted, given: IdempotencyKey): Promise<Answer> {
+  const seal = await sealerOf(exchange.config, exchange.env);
+  const claim = await claimOf(exchange, admitted, given, seal);
+  const { key, fingerprints } = claim;
+  const tokenUse = await checkTokenUse(exchange, admitted.identity, key + fingerprints[0]);
+  await checkChallenge(exchange, admitted.identity, key + fingerprints[0]);
 
-function answerFromCopy(finished: Finished, { fingerprint }: KeyedCall): Answer {
-  return answerToRepeat({ ...finished, state: "done" }, fingerprint);
-}
-
-async function askCopyOrLedger(exchange: Exchange, keyed: KeyedCall): Promise<Answer> {
-  const { account, key, fingerprint } = keyed;
-  const recalled = await copy.recall(exchange, key);
-  if (recalled) return answerFromCopy(recalled, keyed);
-
-  let answer: Answer;
-  try {
-    answer = await ledgers.ask(exchange.env, account, ledgers.of(key), (ledger) => ledger.run(keyed));
-  } catch (error) {
-    const stored = await copy.read(exchange, key);
-    if (!stored) throw error;
-    return answerFromCopy(stored, keyed);
-  }
+  const copied = await replyCopy.recall(exchange, key);
+  const answer = copied
+    ? answerFromCopy(copied, fingerprints)
+    : await claimAndSend(exchange, { ...admitted, claim, tokenUse, seal });
   const { id, reply, expiresAt, replayed = false } = answer;
-  if (id && reply && expiresAt) copy.keep(exchange, key, { id, fingerprint, reply, expiresAt }, replayed);
-  return answer;
+  if (id && reply && expiresAt) {
+    replyCopy.keep(exchange, key, { id, fingerprint: fingerprints[0], reply, expiresAt }, replayed);
+  }
+  // A stored reply was cut to the rule of its day, and today's may hide more.
+  return replayed && reply ? { ...answer, reply: hideFields(reply, admitted.rule.hide) } : answer;
 }
 
-/** Has the ledger send a write at most once, or say what became of it the first time. */
-export async function sendKeyed(
-  exchange: Exchange,
-  { account, identity, rule, call }: Admitted,
-  idempotencyKey: string,
-): Promise<Answer> {
-  const by = { caller: identity.caller.name, subject: identity.claims.sub ?? null, idempotencyKey };
-  const key = await digestOf([account.name, by.caller, by.subject, idempotencyKey]);
-  const headers = Object.entries(call.headers).filter(
-    ([name]) => name !== "accept" && name !== "content-type",
-  );
-  const baseUrl = await readBaseUrl(account, exchange.env);
-  const fingerprint = await digestOf([call.method, baseUrl + call.path + call.search, headers], call.body);
-  const tokenUse = await checkTokenUse(exchange, identity, key + fingerprint);
+async function claimAndSend(exchange: Exchange, keyed: Keyed): Promise<Answer> {
+  const { claim } = keyed;
+  let claimed: Awaited<ReturnType<typeof claimCall>>;
+  try {
+    claimed = await claimCall(exchange, claim);
+  } catch (error) {
+    const copied = await replyCopy.read(exchange, claim.key);
+    if (!copied) throw error;
+    return answerFromCopy(copied, claim.fingerprints);
+  }
+  if (!claimed) return sendByOlderLedger(exchange, claim, keyed.call, keyed.tokenUse);
+  if (!claimed.lease) return answerRepeat(exchange, claim, claimed.repeat);
+  return sendAndRecord(exchange, keyed, claimed.lease, claimed.deadline);
+}
 
-  const answer = await askCopyOrLedger(exchange, {
-    account: account.name,
-    baseUrl,
-    key,
-    fingerprint,
-    by,
-    call,
+async function answerRepeat(exchange: Exchange, { account }: Claim, repeat: Repeat): Promise<Answer> {
+  const { id = "", reply, owned = [] } = repeat;
+  await storeOwners(exchange.env, owned);
+  return reply ? { ...repeat, reply: await openReply(exchange, account, id, reply) } : repeat;
+}
+
+async function sendAndRecord(
+  exchange: Exchange,
+  { account, rule, call, creates, claim, tokenUse, seal }: Keyed,
+  { id, resendBefore }: Lease,
+  deadline: number,
+): Promise<Answer> {
+  const { env } = exchange;
+  const { answer, ...attempted } = await attemptWrite(env, account, call, {
+    keyed: true,
+    providerKey: claim.windowMs > 0 ? providerKey(claim.key) : undefined,
+    deadline,
     hide: rule.hide,
-    tokenUse,
+    creates,
+    resendBefore,
+    beforeSend: () => tokenUse && spendToken(env, tokenUse),
   });
-  // A stored reply was cut to the rule of its day, and today's may hide more.
-  return answer.replayed && answer.reply ? { ...answer, reply: hideFields(answer.reply, rule.hide) } : answer;
+
+  const isFreed = attempted.verdict === "not_executed";
+  const reply = isFreed ? undefined : await storedReply(seal, account.name, id, answer.reply);
+  const [recorded] = await Promise.all([
+    recordCall(exchange, claim, { ...attempted, id, reply }),
+    storeOwners(env, attempted.owned),
+  ]);
+  const { instead, expiresAt, nextCheckAt } = recorded ?? {};
+  if (instead) return { id, problem: instead, nextCheckAt };
+  return { ...answer, id: isFreed ? undefined : id, expiresAt: reply && expiresAt, nextCheckAt };
 }

@@ -1,94 +1,121 @@
 /** The ledger's state table, as pure functions. */
-import type { ProblemFacts } from "../http/problem.ts";
-import { FAILURES, type Reply, type Result } from "../upstream/reply.ts";
-import type { Answer } from "./answer.ts";
-
-export type CallState = "running" | "done" | "unknown";
+import type { Verdict } from "../../providers/kit/writes.ts";
+import type { Owned } from "../access/ownership/ids.ts";
+import type { Account } from "../config/accounts.ts";
+import { findRouted } from "../config/route.ts";
+import { logAdapterError } from "../log.ts";
+import { REPEAT_PROBLEMS } from "./answer.ts";
+import type { CallFacts, CallState, Outcome, Repeat, Terms } from "./ledger/messages.ts";
+import type { StoredReply } from "./stored-bodies.ts";
 
 export interface CallRecord {
+  readonly serial: number;
   readonly id: string;
+  readonly account: string;
+  /** Null once the call has turned out not executed. */
+  readonly key: string | null;
   readonly state: CallState;
   readonly fingerprint: string;
-  /** The time of the first attempt. */
+  readonly facts: CallFacts;
+  /** The time of the first claim. */
   readonly createdAt: number;
   /** How long the provider de-duplicates the first attempt: 0 if that went without a provider key. */
   readonly windowMs: number;
-  readonly reply: Reply | undefined;
+  readonly reply: StoredReply | undefined;
   readonly expiresAt: number | undefined;
+  /** Set for a call that was unknown, and is settled. */
+  readonly outcome: Outcome | undefined;
+  readonly providerId: string | undefined;
+  readonly owned: readonly Owned[];
 }
 
-export type Outcome = "done" | "not_executed" | "unknown";
+/** What is known of a call from when it first becomes unknown until it is settled. */
+export interface Doubt {
+  /** When its last attempt ended. */
+  readonly endedAt: number;
+  /** The attempts whose leases ended with no record, which may yet come. */
+  readonly unrecorded: readonly string[];
+  readonly wasResent: boolean;
+  /** A reversal may have been sent, so no reply to the call itself can be believed any more. */
+  readonly reversing: boolean;
+  /** How many checks have been made. */
+  readonly checked: number;
+  /** Absent once only a person can help. */
+  readonly dueAt: number | undefined;
+  /** Absent for a call that a release without leases stored. */
+  readonly terms: Terms | undefined;
+}
+
+/** How long the provider de-duplicates a call: 0 if it does not. */
+export function resendWindowMs({ deduplications }: Account, facts: CallFacts): number {
+  const found = findRouted(deduplications, facts)?.entry;
+  if (!found || (found.by === "reference" && facts.reference === null)) return 0;
+  return (found.windowSeconds ?? 600) * 1000;
+}
+
+function wouldBeReplayed({ name, deduplications }: Account, { facts, reply }: CallRecord): boolean {
+  if (!reply) return false;
+  try {
+    const head = { status: reply.status, headers: new Headers(reply.headers) };
+    return findRouted(deduplications, facts)?.entry.replays?.(head) === true;
+  } catch (error) {
+    logAdapterError(name, "replays", error);
+    return true;
+  }
+}
 
 /**
- * Whether a repeat is sent on. `windowMs` is the route's window in this release. The shorter of the two counts:
- * a deploy that declares a route de-duplicated cannot put a provider key on an attempt already made.
+ * Until when an unknown call may be sent again: 0 if it may not. The shorter window counts, of then and now: a
+ * deploy that declares a route de-duplicated cannot put a provider key on an attempt already made.
  */
-export function mayResend(record: CallRecord, fingerprint: string, now: number, windowMs: number): boolean {
-  const unanswered = record.state === "unknown" && !record.reply;
-  const window = Math.min(record.windowMs, windowMs);
-  return unanswered && record.fingerprint === fingerprint && window > 0 && now < record.createdAt + window;
+export function resendBefore(account: Account, call: CallRecord, doubt: Doubt): number {
+  const windowMs = Math.min(call.windowMs, resendWindowMs(account, call.facts));
+  return windowMs === 0 || doubt.reversing || wouldBeReplayed(account, call) ? 0 : call.createdAt + windowMs;
 }
 
-/** What a repeat gets when it is not sent on. */
-export function answerToRepeat(
-  record: Omit<CallRecord, "createdAt" | "windowMs">,
-  fingerprint: string,
-): Answer {
-  const { id, state, reply, expiresAt } = record;
-  if (record.fingerprint !== fingerprint) return { id, problem: REPEAT_PROBLEMS.idempotency_key_reused };
-  if (reply) return { id, reply, expiresAt, replayed: true, unknown: state !== "done" };
-  return {
-    id,
-    problem: state === "done" ? REPEAT_PROBLEMS.already_executed : REPEAT_PROBLEMS.outcome_unknown,
-  };
+/** What a repeat of the same request gets when it is not sent on. */
+export function answerToRepeat(call: CallRecord, doubt: Doubt | undefined): Repeat {
+  const { id, state, reply, expiresAt, owned, providerId } = call;
+  if (state === "running") return { id, problem: REPEAT_PROBLEMS.in_progress };
+  if (state === "unknown") {
+    const nextCheckAt = doubt?.dueAt;
+    if (reply) return { id, reply, owned, replayed: true, unknown: true, nextCheckAt };
+    return { id, problem: REPEAT_PROBLEMS.outcome_unknown, nextCheckAt };
+  }
+  if (reply) return { id, reply, owned, replayed: true, expiresAt };
+  if (call.outcome === "reversed") return { id, problem: REPEAT_PROBLEMS.reversed };
+  return { id, owned, problem: { ...REPEAT_PROBLEMS.already_executed, providerId } };
 }
 
-/** What a write's first attempt proves. */
-export function outcomeOf({ reply, failure }: Result): Outcome {
-  if (!reply) return failure === "relay" ? "not_executed" : "unknown";
-  if (reply.status === 401 || reply.status === 429) return "not_executed";
-  return reply.status < 300 || (reply.status >= 400 && reply.status < 500) ? "done" : "unknown";
+export type Effect =
+  /** The first attempt is final. */
+  | "finish"
+  /** The first attempt was not executed: the record goes. */
+  | "free"
+  /** The call becomes unknown, or does so again. */
+  | "doubt"
+  | "executed"
+  | "not_executed"
+  /** A late record that settles nothing is only noted. */
+  | "note"
+  /** A call that was held not executed has a final reply after all. */
+  | "contradict"
+  | "none";
+
+/** What the record of an attempt does to its call. Recording the same attempt again does nothing. */
+export function effectOf(
+  call: Pick<CallRecord, "state" | "key">,
+  doubt: Doubt | undefined,
+  attempt: { readonly id: string; readonly holdsLease: boolean; readonly verdict: Verdict },
+): Effect {
+  const { verdict } = attempt;
+  if (call.state === "done") return call.key === null && verdict === "final" ? "contradict" : "none";
+  if (attempt.holdsLease) {
+    if (doubt) return verdict === "final" ? "executed" : "doubt";
+    return verdict === "final" ? "finish" : verdict === "not_executed" ? "free" : "doubt";
+  }
+  if (!doubt?.unrecorded.includes(attempt.id)) return "none";
+  if (doubt.reversing) return "note";
+  if (verdict === "final") return "executed";
+  return verdict === "not_executed" && !doubt.wasResent ? "not_executed" : "note";
 }
-
-/** What a resend proves. Its being refused says nothing of the first attempt, unless the adapter knows better. */
-export function outcomeOfResend(result: Result, isFinal: (reply: Reply) => boolean): "done" | "unknown" {
-  const { reply } = result;
-  return reply && outcomeOf(result) === "done" && (reply.status < 300 || isFinal(reply)) ? "done" : "unknown";
-}
-
-export const RELAY_REFUSED: ProblemFacts = {
-  code: "not_configured",
-  detail: "The gateway's relay is not set up for this call. Nothing was sent.",
-  reason: FAILURES.relay,
-};
-
-/** What the caller of a write is told of its first attempt. Of the unknown outcomes, only a 500 is passed on. */
-export function answerToWrite(result: Result): Answer {
-  const { reply, failure } = result;
-  if (outcomeOf(result) !== "unknown") return reply ? { reply } : { problem: RELAY_REFUSED };
-  if (reply?.status === 500) return { reply, unknown: true };
-  const reason = failure ? FAILURES[failure] : `the provider answered ${reply.status}`;
-  const detail = `The call may or may not have been executed: ${reason}. Do not send it under a new key.`;
-  return { problem: { code: "outcome_unknown", status: failure === "timeout" ? 504 : 502, detail, reason } };
-}
-
-export const REPEAT_PROBLEMS = {
-  idempotency_key_reused: {
-    code: "idempotency_key_reused",
-    detail: "This key was used for a call with another method, URL, forwarded header or body.",
-  },
-  already_executed: {
-    code: "already_executed",
-    detail: "This call was executed, and its reply is not stored.",
-  },
-  outcome_unknown: {
-    code: "outcome_unknown",
-    detail:
-      "This call may or may not have been executed. An operator must resolve it. Do not send it under a new key.",
-  },
-  in_progress: {
-    code: "in_progress",
-    detail: "This call is still running. Repeat it with the same key.",
-    retryAfter: 1,
-  },
-} as const satisfies Record<string, ProblemFacts>;

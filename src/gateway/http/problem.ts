@@ -2,7 +2,7 @@
 import { JsonError } from "../../encoding/json-syntax.ts";
 import { NotConfigured, Refusal } from "../../providers/kit/errors.ts";
 import type { Provider } from "../../providers/kit/provider.ts";
-import { describeError, logAdapterError } from "../log.ts";
+import { describeError, type LogLine, log, logAdapterError } from "../log.ts";
 
 const CODES = {
   invalid_request: [400, "Invalid request"],
@@ -73,6 +73,12 @@ function errorFieldsOf(provider: Pick<Provider, "errorFields"> | undefined, { co
     logAdapterError(undefined, "errorFields", error);
     return undefined;
   }
+}
+
+/** For an error that no caller is told of. */
+export function logError(error: unknown, about?: Pick<LogLine, "account" | "id">): void {
+  const { code, reason, detail } = problemOf(error);
+  log({ kind: "warning", ...about, outcome: code, reason: reason ?? detail });
 }
 
 export function problemResponse(problem: ProblemFacts, provider?: Pick<Provider, "errorFields">): Response {

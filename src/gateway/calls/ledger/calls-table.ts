@@ -1,165 +1,152 @@
+import type { Owned } from "../../access/ownership/ids.ts";
+import type { Config } from "../../config/load.ts";
 import { type Attempt, WITH_ATTEMPT } from "../../store/attempts.ts";
-import { Expiry, RETENTION_MS } from "../../store/expiry.ts";
-import { newId, nextSerial, type Page, serialOf } from "../../store/serial.ts";
-import type { Reply } from "../../upstream/reply.ts";
-import type { CallRecord, CallState } from "../transitions.ts";
+import { newId, nextSerial, serialOf } from "../../store/serial.ts";
+import { shardOf } from "../../store/shards.ts";
+import type { StoredReply } from "../stored-bodies.ts";
+import type { CallRecord } from "../transitions.ts";
+import type { CallState, Check, Claim, Resolution } from "./messages.ts";
 
-/** What a person needs to find a call at the provider. */
-export interface CallFacts {
-  readonly caller: string;
-  readonly subject: string | null;
-  readonly idempotencyKey: string;
-  readonly method: string;
-  readonly path: string;
-  readonly reference: string | null;
-}
+const DAY_MS = 24 * 60 * 60_000;
 
-export interface Claim {
-  readonly account: string;
-  readonly shard: number;
-  readonly key: string;
-  readonly fingerprint: string;
-  readonly windowMs: number;
-  readonly facts: CallFacts;
-}
+/** The first release stored when a record expires, which was 30 days on. */
+export const FINISHED_AT = `coalesce(finished_at, expires_at - ${30 * DAY_MS})`;
 
-export interface Resolution {
-  readonly outcome: "executed" | "not_executed";
-  readonly caller: string;
-  readonly subject: string | null;
-  readonly at: string;
-}
+const KEPT_CHECKS = 50;
 
-/** A call as the admin API shows it. */
-export interface CallView extends CallFacts {
-  readonly id: string;
-  readonly state: CallState;
-  readonly createdAt: string;
-  readonly attempts: Attempt[];
-  readonly resolution: Resolution | null;
-}
-
-type ViewRow = {
+type Row = {
+  serial: number;
   id: string;
+  account: string;
+  key: string | null;
   state: CallState;
-  created_at: number;
-  facts: string;
-  attempts: string;
-  resolution: string | null;
-};
-type RecordRow = Pick<ViewRow, "id" | "state" | "created_at"> & {
   fingerprint: string;
+  facts: string;
+  created_at: number;
   window_ms: number;
-  expires_at: number | null;
+  finished: number | null;
+  resolution: string | null;
+  provider_id: string | null;
+  owned: string | null;
   reply_head: string | null;
   reply_body: ArrayBuffer | null;
 };
 
-const VIEW = "SELECT id, state, created_at, facts, attempts, resolution FROM calls";
-const FINISH = `UPDATE calls SET state = ?, attempts = ${WITH_ATTEMPT}, expires_at = ?, reply_head = ?, reply_body = ?
-  WHERE serial = ?`;
+const RECORD = `SELECT serial, id, account, key, state, fingerprint, facts, created_at, window_ms,
+  ${FINISHED_AT} AS finished, resolution, provider_id, owned, reply_head, reply_body FROM calls`;
 
-function toView({ id, state, created_at, facts, attempts, resolution }: ViewRow): CallView {
-  const createdAt = new Date(created_at).toISOString();
-  return {
-    id,
-    state,
-    ...JSON.parse(facts),
-    createdAt,
-    attempts: JSON.parse(attempts),
-    resolution: JSON.parse(resolution ?? "null"),
-  };
+/** What repeats are answered from. */
+export interface Result {
+  readonly reply?: StoredReply | undefined;
+  readonly providerId?: string | undefined;
+  readonly owned?: readonly Owned[] | undefined;
 }
 
-/** The keyed calls of one shard. Every query goes by an index and is bounded. */
+const STORE = `UPDATE calls SET state = ?2, finished_at = ?3, provider_id = ?4, owned = ?5, reply_head = ?6, reply_body = ?7`;
+
+/** The keyed calls of one shard. */
 export class CallsTable {
-  readonly expiry: Expiry;
   readonly #sql: SqlStorage;
+  readonly #config: Config;
   #serial: number;
 
-  constructor(sql: SqlStorage) {
+  constructor(sql: SqlStorage, config: Config) {
     this.#sql = sql;
-    this.expiry = new Expiry(sql, "calls", "serial");
+    this.#config = config;
     this.#serial = sql.exec<{ last: number | null }>("SELECT max(serial) AS last FROM calls").one().last ?? 0;
   }
 
   find(key: string): CallRecord | undefined {
-    const query =
-      "SELECT id, state, created_at, fingerprint, window_ms, expires_at, reply_head, reply_body FROM calls WHERE key = ?";
-    const row = this.#sql.exec<RecordRow>(query, key).toArray()[0];
+    return this.#record(`${RECORD} WHERE key = ?`, key);
+  }
+
+  at(serial: number): CallRecord | undefined {
+    return this.#record(`${RECORD} WHERE serial = ?`, serial);
+  }
+
+  byId(id: string): CallRecord | undefined {
+    const call = this.at(serialOf(id) ?? 0);
+    return call?.id === id ? call : undefined;
+  }
+
+  /** The soonest that a record which finished then can be deleted. */
+  expiry(account: string, finishedAt: number): number {
+    return finishedAt + (this.#config.accounts.get(account)?.retentionDays ?? 1) * DAY_MS;
+  }
+
+  #record(query: string, by: string | number): CallRecord | undefined {
+    const [row] = this.#sql.exec<Row>(query, by);
     if (!row) return undefined;
-    const { id, state, fingerprint, reply_head: head } = row;
-    const reply = head
-      ? { ...JSON.parse(head), body: new Uint8Array(row.reply_body ?? new ArrayBuffer(0)) }
-      : undefined;
+    const { serial, id, account, key, state, fingerprint, finished, reply_head: head } = row;
     return {
-      id,
-      state,
-      fingerprint,
-      reply,
+      ...{ serial, id, account, key, state, fingerprint },
+      facts: JSON.parse(row.facts),
       createdAt: row.created_at,
       windowMs: row.window_ms,
-      expiresAt: row.expires_at ?? undefined,
+      reply: head ? { ...JSON.parse(head), body: new Uint8Array(row.reply_body ?? new ArrayBuffer(0)) } : undefined,
+      expiresAt: finished === null ? undefined : this.expiry(account, finished),
+      outcome: row.resolution ? JSON.parse(row.resolution).outcome : undefined,
+      providerId: row.provider_id ?? undefined,
+      owned: row.owned ? JSON.parse(row.owned) : [],
     };
   }
 
-  claim({ account, shard, key, fingerprint, windowMs, facts }: Claim, now: number): string {
-    this.#serial = nextSerial(this.#serial, shard, now);
-    const id = newId("call", this.#serial);
+  insert({ account, key, fingerprints, windowMs, facts }: Claim, now: number): { serial: number; id: string } {
+    const serial = nextSerial(this.#serial, shardOf("LEDGER", key), now);
+    const id = newId("call", serial);
     this.#sql.exec(
       `INSERT INTO calls (serial, id, account, key, fingerprint, state, created_at, window_ms, facts)
          VALUES (?, ?, ?, ?, ?, 'running', ?, ?, ?)`,
-      ...[this.#serial, id, account, key, fingerprint, now, windowMs, JSON.stringify(facts)],
+      ...[serial, id, account, key, fingerprints[0], now, windowMs, JSON.stringify(facts)],
     );
-    return id;
+    this.#serial = serial;
+    return { serial, id };
   }
 
-  claimAgain(id: string): void {
-    this.#sql.exec("UPDATE calls SET state = 'running' WHERE serial = ?", serialOf(id));
+  /** Leaves what is stored for repeats as it is. */
+  setState(serial: number, state: CallState, attempt?: Attempt): void {
+    if (!attempt) this.#sql.exec("UPDATE calls SET state = ? WHERE serial = ?", state, serial);
+    else {
+      const query = `UPDATE calls SET state = ?, attempts = ${WITH_ATTEMPT} WHERE serial = ?`;
+      this.#sql.exec(query, state, JSON.stringify(attempt), serial);
+    }
   }
 
-  /** Records an attempt's end, and says when the record expires. An `unknown` one never does. */
-  finish(id: string, state: "done" | "unknown", attempt: Attempt, reply?: Reply): number | undefined {
-    const expiresAt = state === "done" ? Date.now() + RETENTION_MS : undefined;
-    const head = reply && JSON.stringify({ status: reply.status, headers: reply.headers });
-    const values = [state, JSON.stringify(attempt), expiresAt ?? null, head ?? null, reply?.body ?? null];
-    this.#sql.exec(FINISH, ...values, serialOf(id));
-    return expiresAt;
-  }
-
-  free(id: string): void {
-    this.#sql.exec("DELETE FROM calls WHERE serial = ?", serialOf(id));
+  store(serial: number, state: CallState, { reply, providerId, owned }: Result, attempt?: Attempt): void {
+    const head = reply && JSON.stringify({ status: reply.status, headers: reply.headers, sealed: reply.sealed });
+    const values = [
+      ...[serial, state, state === "done" ? Date.now() : null, providerId ?? null],
+      ...[owned?.length ? JSON.stringify(owned) : null, head ?? null, reply?.body ?? null],
+    ];
+    if (!attempt) this.#sql.exec(`${STORE} WHERE serial = ?1`, ...values);
+    else this.#sql.exec(`${STORE}, attempts = ${WITH_ATTEMPT} WHERE serial = ?1`, ...values, JSON.stringify(attempt));
   }
 
   /** `not_executed` frees the key, and the row stays as the record of who said so. */
-  resolve(id: string, resolution: Resolution): void {
+  setResolution(serial: number, resolution: Resolution): void {
     this.#sql.exec(
-      `UPDATE calls SET state = 'done', resolution = ?, expires_at = ?, reply_head = NULL, reply_body = NULL,
-         key = iif(? = 'executed', key, NULL) WHERE serial = ?`,
-      ...[JSON.stringify(resolution), Date.now() + RETENTION_MS, resolution.outcome, serialOf(id)],
+      "UPDATE calls SET resolution = ?, key = iif(? = 'not_executed', NULL, key) WHERE serial = ?",
+      ...[JSON.stringify(resolution), resolution.outcome, serial],
     );
   }
 
-  /** Bounded by how many calls were in flight at once. */
-  running(): { id: string; account: string; key: string }[] {
-    return this.#sql
-      .exec<{ id: string; account: string; key: string }>(
-        "SELECT id, account, key FROM calls WHERE state = 'running'",
-      )
-      .toArray();
+  /** Gives a freed key back to its call, unless another has taken it. */
+  takeKeyBack(serial: number, key: string): void {
+    this.#sql.exec("UPDATE OR IGNORE calls SET key = ? WHERE serial = ?", key, serial);
   }
 
-  get(id: string): CallView | undefined {
-    return this.#sql
-      .exec<ViewRow>(`${VIEW} WHERE serial = ? AND id = ?`, serialOf(id), id)
-      .toArray()
-      .map(toView)[0];
+  addCheck(serial: number, check: Check): void {
+    const earlier = `iif(json_array_length(checks) >= ${KEPT_CHECKS}, json_remove(checks, '$[0]'), coalesce(checks, '[]'))`;
+    const query = `UPDATE calls SET checks = json_insert(${earlier}, '$[#]', json(?)) WHERE serial = ?`;
+    this.#sql.exec(query, JSON.stringify(check), serial);
   }
 
-  list({ states, before, limit }: Page<CallState>): CallView[] {
-    const query = `${VIEW} WHERE state = ? AND serial < ? ORDER BY serial DESC LIMIT ?`;
-    return states.flatMap((state) =>
-      this.#sql.exec<ViewRow>(query, state, before, limit).toArray().map(toView),
-    );
+  remove(serial: number): void {
+    this.#sql.exec("DELETE FROM calls WHERE serial = ?", serial);
+  }
+
+  /** All of a shard's calls are one account's. */
+  account(): string | undefined {
+    return this.#sql.exec<{ account: string }>("SELECT account FROM calls LIMIT 1").toArray()[0]?.account;
   }
 }

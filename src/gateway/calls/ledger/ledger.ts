@@ -1,131 +1,197 @@
 import { DurableObject } from "cloudflare:workers";
+import { giveBack, spend } from "../../access/budgets.ts";
 import type { Config } from "../../config/load.ts";
 import type { Env } from "../../config/secrets.ts";
-import { problemOf } from "../../http/problem.ts";
+import { logError, problemOf } from "../../http/problem.ts";
 import { within } from "../../http/timeout.ts";
-import { log } from "../../log.ts";
-import type { Page } from "../../store/serial.ts";
-import { announceUnknown } from "../../webhooks/store.ts";
-import type { Answer } from "../answer.ts";
-import { answerToRepeat, type CallState, mayResend, REPEAT_PROBLEMS } from "../transitions.ts";
-import { Book } from "./book.ts";
-import type { CallView, Resolution } from "./calls-table.ts";
-import { fly, type KeyedCall, resendWindowMs } from "./fly.ts";
+import { JobRunner } from "../../store/jobs.ts";
+import { migrate } from "../../store/migrations.ts";
+import { Retention } from "../../store/retention.ts";
+import { timeOfSerial } from "../../store/serial.ts";
+import { isNearlyFull, raiseAlert } from "../../webhooks/alerts/raise.ts";
+import { REPEAT_PROBLEMS } from "../answer.ts";
+import { Checks } from "../settle/checks.ts";
+import { openKept, openReply } from "../stored-bodies.ts";
+import { answerToRepeat, type CallRecord, resendBefore } from "../transitions.ts";
+import { FINISHED_AT } from "./calls-table.ts";
+import { Locks } from "./locks.ts";
+import type { CallPage, CallView, Claim, Claimed, Recorded, Report, Resolution, Spent } from "./messages.ts";
+import { Outbox } from "./outbox.ts";
+import { Records } from "./records.ts";
+import { LEDGER_MIGRATIONS } from "./schema.ts";
+import { CallViews } from "./views.ts";
 
-interface Flight {
-  readonly fingerprint: string;
-  readonly answer: Promise<Answer>;
-  /** The record, if this is a resend. */
-  readonly resends: string | undefined;
-}
+/** How long a repeat or a resolution waits for whatever is happening to its call. */
+const WAIT_MS = 5000;
 
-/** How long a repeat waits for the answer to a call that is still running. */
-const JOIN_MS = 5000;
-const ANNOUNCEMENT_BATCH = 25;
+const GIVE_BACK_MS = 1000;
 
-/** A busy object keeps its old config for minutes after a deploy. A sandbox call must not go to production. */
-const MID_DEPLOY = {
-  code: "state_unavailable",
-  detail: "A deploy is under way. Send the very same request again.",
-  reason: "the Worker's config and the ledger's give this account different base URLs",
-  retryAfter: 10,
-} as const;
-
-/**
- * One shard of an account's keyed calls. It forwards each call itself, so that the call ends and is recorded
- * whatever becomes of its caller.
- */
+/** One shard of an account's keyed calls. Workers send them; it says who may, and remembers what came of it. */
 export class Ledger extends DurableObject<Env> {
   readonly #config: Config;
-  readonly #book: Book;
-  /** By key, from before a call is signed until it is recorded. Nothing else may act on such a key. */
-  readonly #flights = new Map<string, Flight>();
+  readonly #views: CallViews;
+  readonly #records: Records;
+  readonly #jobs: JobRunner;
+  readonly #locks = new Locks();
 
   constructor(ctx: DurableObjectState, env: Env, config: Config) {
     super(ctx, env);
-    this.#config = config;
-    this.#book = new Book(ctx.storage);
-    this.#book.giveUpOrphans(this.#flights);
-    this.#setAlarm();
-  }
-
-  /** No `await` stands between finding a key free and taking it. */
-  async run(keyed: KeyedCall): Promise<Answer> {
-    const { key, fingerprint } = keyed;
-    const flight = this.#flights.get(key);
-    if (flight) return this.#join(flight, keyed);
-
-    const account = this.#config.accounts.get(keyed.account);
-    if (!account || (typeof account.baseUrl === "string" && account.baseUrl !== keyed.baseUrl))
-      return { problem: MID_DEPLOY };
-    const record = this.#book.calls.find(key);
-    if (record && !mayResend(record, fingerprint, Date.now(), resendWindowMs(account, keyed.call))) {
-      return answerToRepeat(record, fingerprint);
-    }
-
-    const answer = fly(this.#book, this.env, account, keyed, record).finally(() => this.#flights.delete(key));
-    this.#flights.set(key, { fingerprint, answer, resends: record?.id });
-    this.ctx.waitUntil(answer);
-    return answer;
-  }
-
-  async #join(flight: Flight, { key, fingerprint }: KeyedCall): Promise<Answer> {
-    if (flight.fingerprint !== fingerprint) return { problem: REPEAT_PROBLEMS.idempotency_key_reused };
-    const answer = await within(JOIN_MS, flight.answer);
-    if (!answer) return { problem: REPEAT_PROBLEMS.in_progress };
-    const record = this.#book.calls.find(key);
-    return record && record.id === answer.id ? answerToRepeat(record, fingerprint) : answer;
-  }
-
-  #setAlarm(): void {
-    const { alarm, announcements, calls } = this.#book;
-    if (announcements.oldest(1).length > 0) alarm.setBy(Date.now());
-    if (this.#flights.size > 0) this.#book.watch();
-    alarm.setBy(calls.expiry.nextSweep());
-  }
-
-  /** Each of a batch gets its try, so that one inbox shard that is down does not silence the others. */
-  async #announce(): Promise<void> {
-    const { announcements } = this.#book;
-    const tries = announcements.oldest(ANNOUNCEMENT_BATCH).map(async ({ id, account, data }) => {
-      await announceUnknown(this.env, this.#config.accounts.get(account), id, data);
-      announcements.remove(id);
+    const { storage } = ctx;
+    migrate(storage, LEDGER_MIGRATIONS);
+    const views = new CallViews(storage);
+    const outbox = new Outbox(storage.sql, env, config);
+    const records = new Records(storage, { config, views, outbox, runBy: (time) => this.#jobs.runBy(time) });
+    const leases = { dueAt: () => records.leases.summary().firstEnd ?? undefined, run: () => records.endLeases() };
+    const retention = new Retention(storage.sql, config, {
+      table: "calls",
+      finishedAt: FINISHED_AT,
+      deleted: (span) => views.index.prune(span),
     });
-    const failed = (await Promise.allSettled(tries)).find((result) => result.status === "rejected");
-    if (failed) throw failed.reason;
+    this.#config = config;
+    this.#views = views;
+    this.#records = records;
+    this.#jobs = new JobRunner(storage, {
+      queues: [outbox, new Checks({ config, env, records, locks: this.#locks })],
+      chores: [leases, retention, views.index, views.counts],
+    });
+    records.endLeases();
   }
 
-  override async alarm(): Promise<void> {
-    const { alarm, calls } = this.#book;
-    alarm.fired();
-    try {
-      this.#book.giveUpOrphans(this.#flights);
-      calls.expiry.sweep();
-      await this.#announce();
-      this.#setAlarm();
-    } catch (error) {
-      // The platform gives up on an alarm that throws six times.
-      const { code, reason } = problemOf(error);
-      log({ kind: "warning", outcome: code, reason });
-      this.#book.watch();
+  /** Gives the right to send a call, or the answer for a repeat. */
+  async claim(claim: Claim): Promise<Claimed> {
+    const { key, attemptId, fingerprints } = claim;
+    const arrivedAt = Date.now();
+    for (let joined = false; ; ) {
+      const call = this.#records.current(key);
+      if (call && !fingerprints.includes(call.fingerprint)) {
+        return { repeat: { id: call.id, problem: REPEAT_PROBLEMS.idempotency_key_reused } };
+      }
+      if (call?.state === "done") return this.#repeat(call);
+      if (call?.state === "running") {
+        if (this.#records.leases.get(call.serial)?.attemptId === attemptId) return this.#again(call, claim, arrivedAt);
+        joined = true;
+      } else if (!this.#locks.isHeld(key)) {
+        return this.#locks.hold(key, () => call ? this.#resend(call, claim, arrivedAt, joined) : this.#first(claim, arrivedAt));
+      }
+      if (!(await this.#locks.released(key, arrivedAt + WAIT_MS))) {
+        const now = this.#records.current(key);
+        const isSame = now && fingerprints.includes(now.fingerprint);
+        return isSame ? this.#repeat(now) : { repeat: { problem: REPEAT_PROBLEMS.in_progress } };
+      }
     }
+  }
+
+  #repeat(call: CallRecord): Claimed {
+    return { repeat: answerToRepeat(call, this.#records.doubtOf(call)) };
+  }
+
+  async #first(claim: Claim, arrivedAt: number): Promise<Claimed> {
+    const { spent } = claim.terms;
+    const problem =
+      spent &&
+      (await spend(this.env, spent.id, spent.spends).catch((error: unknown) => {
+        this.#records.giveBack(claim.account, spent);
+        return problemOf(error);
+      }));
+    if (problem) return { repeat: { problem } };
+    return { lease: { id: this.#records.claim(claim), waitedMs: Date.now() - arrivedAt } };
+  }
+
+  /** A repeat that has just waited for an attempt gets that attempt's answer, and makes none of its own. */
+  async #resend(call: CallRecord, claim: Claim, arrivedAt: number, joined: boolean): Promise<Claimed> {
+    const { serial, account, id, reply } = call;
+    const keys = { config: this.#config, env: this.env };
+    const kept = this.#records.doubts.kept(serial);
+    try {
+      await openKept(keys, account, claim.key, kept);
+      if (reply) await openReply(keys, account, id, reply);
+    } catch (error) {
+      return { repeat: { id, problem: problemOf(error) } };
+    }
+
+    // A late record does not wait its turn.
+    const now = this.#records.calls.at(serial);
+    if (!now?.key) return this.#first(claim, arrivedAt);
+    const mayResend = !joined && now.state === "unknown" && Date.now() < this.#resendBefore(now, claim);
+    return mayResend ? this.#again(now, claim, arrivedAt) : this.#repeat(now);
+  }
+
+  #resendBefore(call: CallRecord, { windowMs }: Claim): number {
+    const account = this.#config.accounts.get(call.account);
+    const doubt = this.#records.doubtOf(call);
+    return account && doubt ? Math.min(resendBefore(account, call, doubt), call.createdAt + windowMs) : 0;
+  }
+
+  #again(call: CallRecord, claim: Claim, arrivedAt: number): Claimed {
+    this.#records.claimAgain(call, claim);
+    const resendBefore = this.#records.doubtOf(call) && this.#resendBefore(call, claim);
+    return { lease: { id: call.id, waitedMs: Date.now() - arrivedAt, resendBefore } };
+  }
+
+  /** Stores how an attempt ended, even after its lease has. It can be repeated. */
+  record(report: Report): Promise<Recorded> {
+    return this.#locks.hold(report.key, async () => {
+      const { effect, freed } = this.#records.record(report);
+      if (effect === "finish") return { expiresAt: this.#records.calls.expiry(report.account, Date.now()) };
+      await this.#giveBackNow(freed);
+      const call = this.#records.calls.byId(report.id ?? "");
+      const doubt = call && this.#records.doubtOf(call);
+      if (call?.outcome === "reversed") return { instead: REPEAT_PROBLEMS.reversed };
+      if (doubt?.reversing) return { instead: REPEAT_PROBLEMS.outcome_unknown, nextCheckAt: doubt.dueAt };
+      return { nextCheckAt: doubt?.dueAt };
+    });
+  }
+
+  /** The outbox would get to it, but the fresh attempt that follows should find the budget as it was. */
+  async #giveBackNow(spent: Spent | undefined): Promise<void> {
+    if (spent) await within(GIVE_BACK_MS, giveBack(this.env, spent.id, spent.spends)).catch(logError);
+  }
+
+  /** Resolves a call if it is `unknown` and nothing else is happening to it. Gives the record as it then stands. */
+  async resolve(id: string, resolution: Resolution): Promise<CallView | undefined> {
+    const deadline = Date.now() + WAIT_MS;
+    for (;;) {
+      const call = this.#records.calls.byId(id);
+      if (call?.state !== "unknown" || !call.key) break;
+      if (!this.#locks.isHeld(call.key)) {
+        await this.#locks.hold(call.key, () => this.#giveBackNow(this.#records.settle(call, resolution)));
+      } else if (!(await this.#locks.released(call.key, deadline))) break;
+    }
+    return this.get(id);
   }
 
   get(id: string): CallView | undefined {
-    return this.#book.calls.get(id);
+    return this.#views.get(id);
   }
 
-  list(page: Page<CallState>): CallView[] {
-    return this.#book.calls.list(page);
+  list(page: CallPage): Promise<CallView[]> {
+    return this.#views.list(page);
   }
 
-  /** Resolves a call if it is `unknown` and no resend is under way, and gives the record as it then stands. */
-  resolve(id: string, resolution: Resolution): CallView | undefined {
-    const resending = [...this.#flights.values()].some(({ resends }) => resends === id);
-    if (this.get(id)?.state === "unknown" && !resending) {
-      this.#book.calls.resolve(id, resolution);
-      this.#setAlarm();
-    }
-    return this.get(id);
+  search(text: string, limit: number): Promise<CallView[]> {
+    return this.#views.search(text, limit);
+  }
+
+  async stats() {
+    const { totals, hours } = await this.#views.counts.read();
+    const { checking = 0, needPerson = 0 } = totals;
+    const oldest = this.#records.doubts.oldest();
+    return {
+      running: this.#records.leases.summary().count,
+      unknown: checking + needPerson,
+      needPerson,
+      oldestUnknownAt: oldest === null ? null : timeOfSerial(oldest),
+      bytes: this.ctx.storage.sql.databaseSize,
+      hours: hours.map(({ at, counts: { succeeded = 0, refused = 0, checking = 0, needPerson = 0 } }) => ({
+        at,
+        counts: { succeeded, refused, unknown: checking + needPerson },
+      })),
+    };
+  }
+
+  override async alarm(): Promise<void> {
+    await this.#jobs.alarm();
+    const account = isNearlyFull(this.ctx.storage.sql) && this.#records.calls.account();
+    if (account) await raiseAlert(this.env, this.#config, account, "shard_full").catch(logError);
   }
 }
