@@ -62,6 +62,8 @@ export async function startGateway({ config, env = {}, plugins, entry = ENTRY, .
       }),
     /** Changes the settings in `worker.ts`. */
     set: (set) => backDoor({ set }),
+    /** Spoils the trips to the ledger of one idempotency key, as `worker.ts` describes. */
+    spoilTrips: (key, how) => backDoor({ trip: { [key]: how } }),
     /** Trips to each kind of object, and KV operations, so far. */
     counts: async () => (await backDoor({})).counts,
     /** Calls `restart`, `ring` or `sql` on every shard of an account, or of the group `clocks` or `tokens`. */

@@ -17,13 +17,37 @@ Recent.prototype.get = function (key) {
   return settings.forgetful ? undefined : remembered.call(this, key);
 };
 
+// What befalls the trips to the ledger of one idempotency key, as in `{ record: "held" }`. A `lost` trip is made
+// but its answer is not, once; `lost always` goes on so. A `down` one fails and a `held` one waits, until that is unset.
+const trips = {};
+const idempotencyKeys = new Map();
+
+async function spoiledTrip(stub, method, message) {
+  if (method === "claim") idempotencyKeys.set(message.key, message.facts.idempotencyKey);
+  const key = idempotencyKeys.get(message.key);
+  while (trips[key]?.[method] === "held") await scheduler.wait(10);
+  if (trips[key]?.[method] === "down") throw new Error("unreachable");
+  const answer = await stub[method](message);
+  if (!trips[key]?.[method]?.startsWith("lost")) return answer;
+  if (trips[key][method] === "lost") delete trips[key][method];
+  throw new Error("the answer was lost");
+}
+
+function spoiledLedger(stub) {
+  const get = (_, method) =>
+    method === "claim" || method === "record"
+      ? (message) => spoiledTrip(stub, method, message)
+      : (...given) => stub[method](...given);
+  return new Proxy({}, { get });
+}
+
 function spoiled(env) {
   const objects = (name) => ({
     idFromName: (id) => env[name].idFromName(id),
     get(id) {
       counts[name]++;
       if (settings.unreachable.includes(name)) throw new Error("unreachable");
-      return env[name].get(id);
+      return name === "LEDGER" ? spoiledLedger(env[name].get(id)) : env[name].get(id);
     },
   });
   const kv =
@@ -70,8 +94,9 @@ export const Inbox = withBackDoor(gateway.Inbox);
 export const Nonces = withBackDoor(gateway.Nonces);
 export const { Internal } = gateway;
 
-async function backDoor({ set, binding, names, method, values }, env) {
+async function backDoor({ set, trip, binding, names, method, values }, env) {
   Object.assign(settings, set);
+  Object.assign(trips, trip);
   const results = (names ?? []).map(async (name) => {
     const result = env[binding].getByName(name)[method](...values);
     return method === "restart" ? result.catch(() => {}) : result;

@@ -37,7 +37,8 @@ async function costsOf(exchange: Exchange, { identity, spends }: Admitted, id: s
 
 function problemOfRead(failure: Failure): ProblemFacts {
   if (failure === "relay") return problemOfUnsent(failure);
-  if (failure === "too_large") return { code: "too_large", detail: "The provider's reply is larger than 10 MiB." };
+  if (failure === "too_large")
+    return { code: "too_large", detail: "The provider's reply is larger than 10 MiB." };
   const reason = FAILURES[failure];
   const detail = `The read failed: ${reason}. It is safe to send again.`;
   return { code: "provider_unavailable", status: failure === "timeout" ? 504 : 502, detail, reason };

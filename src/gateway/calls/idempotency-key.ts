@@ -43,7 +43,10 @@ function keyInBody({ account, call }: Admitted): IdempotencyKey | undefined {
 }
 
 /** A write's key, or `undefined` where it may go without one. */
-export function idempotencyKeyOf({ method, headers }: Request, admitted: Admitted): IdempotencyKey | undefined {
+export function idempotencyKeyOf(
+  { method, headers }: Request,
+  admitted: Admitted,
+): IdempotencyKey | undefined {
   const isRequired = admitted.rule.idempotency !== "optional" && method !== "PUT" && method !== "DELETE";
   const key = keyInHeader(headers) ?? (isRequired ? keyInBody(admitted) : undefined);
   if (!key) {

@@ -23,7 +23,11 @@ interface Keyed extends Admitted {
 }
 
 /** Sends a write at most once, or says what became of it the first time. */
-export async function sendKeyed(exchange: Exchange, admitted: Admitted, given: IdempotencyKey): Promise<Answer> {
+export async function sendKeyed(
+  exchange: Exchange,
+  admitted: Admitted,
+  given: IdempotencyKey,
+): Promise<Answer> {
   const seal = await sealerOf(exchange.config, exchange.env);
   const claim = await claimOf(exchange, admitted, given, seal);
   const { key, fingerprints } = claim;

@@ -83,7 +83,9 @@ export class CallsTable {
       facts: JSON.parse(row.facts),
       createdAt: row.created_at,
       windowMs: row.window_ms,
-      reply: head ? { ...JSON.parse(head), body: new Uint8Array(row.reply_body ?? new ArrayBuffer(0)) } : undefined,
+      reply: head
+        ? { ...JSON.parse(head), body: new Uint8Array(row.reply_body ?? new ArrayBuffer(0)) }
+        : undefined,
       expiresAt: finished === null ? undefined : this.expiry(account, finished),
       outcome: row.resolution ? JSON.parse(row.resolution).outcome : undefined,
       providerId: row.provider_id ?? undefined,
@@ -91,7 +93,10 @@ export class CallsTable {
     };
   }
 
-  insert({ account, key, fingerprints, windowMs, facts }: Claim, now: number): { serial: number; id: string } {
+  insert(
+    { account, key, fingerprints, windowMs, facts }: Claim,
+    now: number,
+  ): { serial: number; id: string } {
     const serial = nextSerial(this.#serial, shardOf("LEDGER", key), now);
     const id = newId("call", serial);
     this.#sql.exec(
@@ -113,13 +118,19 @@ export class CallsTable {
   }
 
   store(serial: number, state: CallState, { reply, providerId, owned }: Result, attempt?: Attempt): void {
-    const head = reply && JSON.stringify({ status: reply.status, headers: reply.headers, sealed: reply.sealed });
+    const head =
+      reply && JSON.stringify({ status: reply.status, headers: reply.headers, sealed: reply.sealed });
     const values = [
       ...[serial, state, state === "done" ? Date.now() : null, providerId ?? null],
       ...[owned?.length ? JSON.stringify(owned) : null, head ?? null, reply?.body ?? null],
     ];
     if (!attempt) this.#sql.exec(`${STORE} WHERE serial = ?1`, ...values);
-    else this.#sql.exec(`${STORE}, attempts = ${WITH_ATTEMPT} WHERE serial = ?1`, ...values, JSON.stringify(attempt));
+    else
+      this.#sql.exec(
+        `${STORE}, attempts = ${WITH_ATTEMPT} WHERE serial = ?1`,
+        ...values,
+        JSON.stringify(attempt),
+      );
   }
 
   /** `not_executed` frees the key, and the row stays as the record of who said so. */

@@ -41,7 +41,10 @@ export class DoubtsTable {
   }
 
   kept(serial: number): Bytes | undefined {
-    const [row] = this.#sql.exec<{ kept: ArrayBuffer | null }>("SELECT kept FROM doubts WHERE serial = ?", serial);
+    const [row] = this.#sql.exec<{ kept: ArrayBuffer | null }>(
+      "SELECT kept FROM doubts WHERE serial = ?",
+      serial,
+    );
     return row?.kept ? new Uint8Array(row.kept) : undefined;
   }
 
@@ -51,7 +54,8 @@ export class DoubtsTable {
 
   /** Those whose checks come first. */
   due(limit: number): { key: number; dueAt: number }[] {
-    const query = "SELECT serial AS key, due_at AS dueAt FROM doubts WHERE due_at IS NOT NULL ORDER BY due_at LIMIT ?";
+    const query =
+      "SELECT serial AS key, due_at AS dueAt FROM doubts WHERE due_at IS NOT NULL ORDER BY due_at LIMIT ?";
     return this.#sql.exec<{ key: number; dueAt: number }>(query, limit).toArray();
   }
 

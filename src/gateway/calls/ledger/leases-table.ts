@@ -24,7 +24,10 @@ export class LeasesTable {
   }
 
   terms(serial: number): Terms | undefined {
-    const [row] = this.#sql.exec<{ terms: string | null }>("SELECT terms FROM leases WHERE serial = ?", serial);
+    const [row] = this.#sql.exec<{ terms: string | null }>(
+      "SELECT terms FROM leases WHERE serial = ?",
+      serial,
+    );
     return row?.terms ? JSON.parse(row.terms) : undefined;
   }
 

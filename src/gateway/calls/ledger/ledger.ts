@@ -41,7 +41,10 @@ export class Ledger extends DurableObject<Env> {
     const views = new CallViews(storage);
     const outbox = new Outbox(storage.sql, env, config);
     const records = new Records(storage, { config, views, outbox, runBy: (time) => this.#jobs.runBy(time) });
-    const leases = { dueAt: () => records.leases.summary().firstEnd ?? undefined, run: () => records.endLeases() };
+    const leases = {
+      dueAt: () => records.leases.summary().firstEnd ?? undefined,
+      run: () => records.endLeases(),
+    };
     const retention = new Retention(storage.sql, config, {
       table: "calls",
       finishedAt: FINISHED_AT,
@@ -68,10 +71,13 @@ export class Ledger extends DurableObject<Env> {
       }
       if (call?.state === "done") return this.#repeat(call);
       if (call?.state === "running") {
-        if (this.#records.leases.get(call.serial)?.attemptId === attemptId) return this.#again(call, claim, arrivedAt);
+        if (this.#records.leases.get(call.serial)?.attemptId === attemptId)
+          return this.#again(call, claim, arrivedAt);
         joined = true;
       } else if (!this.#locks.isHeld(key)) {
-        return this.#locks.hold(key, () => call ? this.#resend(call, claim, arrivedAt, joined) : this.#first(claim, arrivedAt));
+        return this.#locks.hold(key, () =>
+          call ? this.#resend(call, claim, arrivedAt, joined) : this.#first(claim, arrivedAt),
+        );
       }
       if (!(await this.#locks.released(key, arrivedAt + WAIT_MS))) {
         const now = this.#records.current(key);

@@ -26,8 +26,10 @@ export class Locks {
   async released(key: string, deadline: number): Promise<boolean> {
     if (Date.now() >= deadline) return false;
     const waiters = this.#waiters.get(key) ?? new Set();
-    const { promise, resolve } = Promise.withResolvers<true>();
-    const wake = () => resolve(true);
+    let wake = () => {};
+    const promise = new Promise<true>((resolve) => {
+      wake = () => resolve(true);
+    });
     this.#waiters.set(key, waiters.add(wake));
     const woken = await within(deadline - Date.now(), promise);
     waiters.delete(wake);

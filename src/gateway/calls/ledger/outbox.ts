@@ -55,7 +55,8 @@ export class Outbox implements Queue {
     } catch (error) {
       logError(error, { account: task.account, id: task.id });
       // It goes to the back, so that one object that is down does not hold up what is owed to the others.
-      return () => this.#sql.exec("UPDATE outbox SET due_at = ? WHERE serial = ?", Date.now() + RETRY_MS, serial);
+      return () =>
+        this.#sql.exec("UPDATE outbox SET due_at = ? WHERE serial = ?", Date.now() + RETRY_MS, serial);
     }
   }
 

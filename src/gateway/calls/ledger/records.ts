@@ -72,7 +72,11 @@ export class Records {
     });
   }
 
-  #lease(serial: number, { attemptId, timeoutMs }: Pick<Claim, "attemptId" | "timeoutMs">, first?: Claim): void {
+  #lease(
+    serial: number,
+    { attemptId, timeoutMs }: Pick<Claim, "attemptId" | "timeoutMs">,
+    first?: Claim,
+  ): void {
     const endsAt = Date.now() + timeoutMs + LEASE_MARGIN_MS;
     this.leases.set(serial, { attemptId, endsAt }, first);
     this.#parts.runBy(endsAt);
@@ -105,7 +109,12 @@ export class Records {
   #apply(effect: Effect, call: CallRecord, report: Report, holdsLease: boolean): Spent | undefined {
     if (effect === "free") return this.#free(call);
     if (effect === "executed" || effect === "not_executed") {
-      return this.#settle(call, settledBy(holdsLease ? "resend" : "late_reply", effect), report, report.attempt);
+      return this.#settle(
+        call,
+        settledBy(holdsLease ? "resend" : "late_reply", effect),
+        report,
+        report.attempt,
+      );
     }
     if (effect === "finish") this.#finish(call, report);
     else if (effect === "doubt") this.#doubt(call, report.attempt, report);

@@ -5,7 +5,14 @@ import { sleep, within } from "../../http/timeout.ts";
 import { attemptSince } from "../../store/attempts.ts";
 import { Shards } from "../../store/shards.ts";
 import type { Ledger } from "./ledger.ts";
-import { type Claim, type Claimed, type Ending, LEASE_MARGIN_MS, type Recorded, type Report } from "./messages.ts";
+import {
+  type Claim,
+  type Claimed,
+  type Ending,
+  LEASE_MARGIN_MS,
+  type Recorded,
+  type Report,
+} from "./messages.ts";
 
 export const ledgers = new Shards<Ledger>("LEDGER");
 
@@ -21,10 +28,16 @@ const RECORD_PATIENCE_MS = 2000;
 /** The part of a lease that is never used for sending, which leaves time for the record. */
 const RESERVE_MS = 1000;
 
-async function recordUntilStored({ env }: Exchange, report: Report, waits: readonly number[]): Promise<Recorded | undefined> {
+async function recordUntilStored(
+  { env }: Exchange,
+  report: Report,
+  waits: readonly number[],
+): Promise<Recorded | undefined> {
   for (let tries = 0; ; tries++) {
     try {
-      return await ledgers.ask(env, report.account, ledgers.of(report.key), (ledger) => ledger.record(report));
+      return await ledgers.ask(env, report.account, ledgers.of(report.key), (ledger) =>
+        ledger.record(report),
+      );
     } catch (error) {
       const wait = waits[tries];
       if (wait === undefined) return void logError(error, { account: report.account, id: report.id });
@@ -48,7 +61,9 @@ export function recordCall(
 function withdraw(exchange: Exchange, { account, key, attemptId, terms }: Claim, askedAt: number): void {
   const attempt = attemptSince(askedAt, { error: "nothing was sent: state_unavailable" });
   const report = { account, key, attemptId, attempt, spent: terms.spent, owned: [] };
-  exchange.context.waitUntil(recordUntilStored(exchange, { ...report, verdict: "not_executed" }, WITHDRAW_WAITS_MS));
+  exchange.context.waitUntil(
+    recordUntilStored(exchange, { ...report, verdict: "not_executed" }, WITHDRAW_WAITS_MS),
+  );
 }
 
 /**

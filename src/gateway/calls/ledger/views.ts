@@ -61,7 +61,9 @@ export class CallViews {
       table: "calls",
       outcome: OUTCOME,
       totalsUpTo: (serial) =>
-        sql.exec<{ needPerson: number }>("SELECT count(*) AS needPerson FROM doubts WHERE serial <= ?", serial).one(),
+        sql
+          .exec<{ needPerson: number }>("SELECT count(*) AS needPerson FROM doubts WHERE serial <= ?", serial)
+          .one(),
     });
   }
 
@@ -71,7 +73,8 @@ export class CallViews {
   }
 
   async list({ states, before, limit, match = {}, needPerson }: CallPage): Promise<CallView[]> {
-    const filter = needPerson === undefined ? "1" : `state = 'unknown' AND due_at IS ${needPerson ? "" : "NOT"} NULL`;
+    const filter =
+      needPerson === undefined ? "1" : `state = 'unknown' AND due_at IS ${needPerson ? "" : "NOT"} NULL`;
     const fields = SEARCHED.filter((field) => match[field] !== undefined);
     const [rarest] = fields;
     if (rarest) {
@@ -104,7 +107,11 @@ export class CallViews {
   }
 
   #wordsIn({ after, last }: Span): string[] {
-    const rows = this.#sql.exec<{ facts: string }>("SELECT facts FROM calls WHERE serial > ? AND serial <= ?", after, last);
+    const rows = this.#sql.exec<{ facts: string }>(
+      "SELECT facts FROM calls WHERE serial > ? AND serial <= ?",
+      after,
+      last,
+    );
     return Array.from(rows, (row): CallFacts => JSON.parse(row.facts)).flatMap((facts) =>
       SEARCHED.flatMap((field) => (facts[field] ? wordOf(facts[field]) : [])),
     );

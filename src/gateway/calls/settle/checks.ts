@@ -94,7 +94,8 @@ export class Checks implements Queue {
     const now = Date.now();
     let dueAt = opened && nextCheckAt(account, call, { ...doubt, checked }, now);
     // The key may come back, so this is no reason to give up or to use up a check.
-    if (opened === "unreadable") dueAt = Math.min(Math.max(dueAt ?? Infinity, now + BUSY_MS), now + MAX_UNREADABLE_MS);
+    if (opened === "unreadable")
+      dueAt = Math.min(Math.max(dueAt ?? Infinity, now + BUSY_MS), now + MAX_UNREADABLE_MS);
     records.updateDoubt(call, { checked, dueAt });
   }
 
@@ -105,7 +106,8 @@ export class Checks implements Queue {
     const terms = records.doubtOf(call)?.terms;
     const routed = account && findRouted(account.writes, call.facts);
     // Another host has never heard of the call, and would execute a resend.
-    if (!account || !terms || !routed || terms.baseUrl !== (await readBaseUrl(account, env))) return undefined;
+    if (!account || !terms || !routed || terms.baseUrl !== (await readBaseUrl(account, env)))
+      return undefined;
 
     const kept = await openKept(this.#parts, account.name, key, records.doubts.kept(call.serial));
     const whole = Object.entries(kept.fields).filter(([, text = ""]) => text.length < MAX_FIELD_LENGTH);
@@ -119,7 +121,17 @@ export class Checks implements Queue {
       claimedAt: call.createdAt,
       options: account.options,
     };
-    return { env, account, records, seal: await sealerOf(config, env), write: routed.entry, key, terms, kept, known };
+    return {
+      env,
+      account,
+      records,
+      seal: await sealerOf(config, env),
+      write: routed.entry,
+      key,
+      terms,
+      kept,
+      known,
+    };
   }
 
   /** Says whether any way was ready to be tried. */
@@ -148,7 +160,14 @@ export class Checks implements Queue {
   #store({ account, records, write, terms, call, known }: Case, by: Way, finding: Finding): void {
     const result = finding.outcome ?? finding.reason;
     records.calls.addCheck(call.serial, { at: new Date(known.now).toISOString(), by, result });
-    log({ kind: "lookup", account: account.name, id: call.id, outcome: result, reason: by, ms: Date.now() - known.now });
+    log({
+      kind: "lookup",
+      account: account.name,
+      id: call.id,
+      outcome: result,
+      reason: by,
+      ms: Date.now() - known.now,
+    });
     if (!finding.outcome || !this.#stillUnknown(call.serial)) return;
     const { outcome, providerId } = finding;
     const owned = idsSettled(terms.creates, write.id, providerId);

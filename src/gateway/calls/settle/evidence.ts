@@ -24,7 +24,10 @@ export function flawIn(found: readonly Found[], name: string, claimedAt: number)
 }
 
 /** A refusal made nothing, but for a decline, which may leave a failed payment behind. */
-function mayHaveMade({ state, resolution, attempts, providerId }: CallView, objectId: string | undefined): boolean {
+function mayHaveMade(
+  { state, resolution, attempts, providerId }: CallView,
+  objectId: string | undefined,
+): boolean {
   if (resolution?.outcome === "not_executed") return false;
   if (providerId && objectId) return providerId === objectId;
   const status = attempts.at(-1)?.status ?? 0;

@@ -35,7 +35,9 @@ export function waysLeft(
     ["lookup", hasReference && write.lookup],
     ["reversal", terms.keepsRequest && now < call.createdAt + ACTING_MS && write.reversal && {}],
   ];
-  return ways.flatMap(([way, wait]) => (wait ? { way, notBefore: endedAt + 1000 * (wait.afterSeconds ?? 0) } : []));
+  return ways.flatMap(([way, wait]) =>
+    wait ? { way, notBefore: endedAt + 1000 * (wait.afterSeconds ?? 0) } : [],
+  );
 }
 
 /** Gives `undefined` once only a person can help. */

@@ -1,6 +1,11 @@
 /** The four ways in which a check finds out what became of a call. None of them guesses. */
 import { toBytes } from "../../../encoding/bytes.ts";
-import { type ProviderReply, type ProviderRequest, providerReply, readJson } from "../../../providers/kit/messages.ts";
+import {
+  type ProviderReply,
+  type ProviderRequest,
+  providerReply,
+  readJson,
+} from "../../../providers/kit/messages.ts";
 import type { CallInDoubt, Found, Write } from "../../../providers/kit/writes.ts";
 import type { Account } from "../../config/accounts.ts";
 import type { Env } from "../../config/secrets.ts";
@@ -48,7 +53,11 @@ async function ask(
   return reply && providerReply(reply);
 }
 
-async function weigh({ env, account, call, known }: Case, found: readonly Found[], name: string): Promise<Finding> {
+async function weigh(
+  { env, account, call, known }: Case,
+  found: readonly Found[],
+  name: string,
+): Promise<Finding> {
   const reason = flawIn(found, name, call.createdAt);
   if (reason) return { reason };
   const providerId = found[0]?.id;
@@ -57,7 +66,18 @@ async function weigh({ env, account, call, known }: Case, found: readonly Found[
 }
 
 /** It takes a lease like any attempt, and its record is what settles the call. */
-async function resend({ env, account, records, seal, key, call, doubt, terms, kept, known }: Case): Promise<Finding> {
+async function resend({
+  env,
+  account,
+  records,
+  seal,
+  key,
+  call,
+  doubt,
+  terms,
+  kept,
+  known,
+}: Case): Promise<Finding> {
   if (!kept.request) return { reason: "not_possible" };
   const attemptId = crypto.randomUUID();
   const { name, timeoutMs } = account;
@@ -78,7 +98,9 @@ async function event(given: Case): Promise<Finding> {
   const { env, account, write, call, known } = given;
   const name = known[write.event?.names ?? "reference"];
   const events = await eventsNaming(env, account.name, name, call.createdAt);
-  const named = events.flatMap((one) => write.event?.read(one, known) ?? []).filter((one) => one.reference === name);
+  const named = events
+    .flatMap((one) => write.event?.read(one, known) ?? [])
+    .filter((one) => one.reference === name);
   // Several events may be about one object. The oldest time that any gives for it counts.
   const oldestLast = named.sort((a, b) => (b.createdAt ?? call.createdAt) - (a.createdAt ?? call.createdAt));
   return weigh(given, [...new Map(oldestLast.map((one) => [one.id, one])).values()], name);
@@ -108,7 +130,8 @@ async function reversal(given: Case): Promise<Finding> {
   const reply = await ask(given, request, {
     keyed: true,
     beforeSend() {
-      if (records.calls.at(call.serial)?.state !== "unknown") throw new Error("a late reply has settled the call");
+      if (records.calls.at(call.serial)?.state !== "unknown")
+        throw new Error("a late reply has settled the call");
       records.updateDoubt(call, { reversing: true });
     },
   });
