@@ -16,7 +16,17 @@ const FATES = {
   cutBefore: { state: "unknown", fault: { at: "before", do: "cut" } },
   cutAfter: { state: "unknown", fault: { at: "after", do: "cut" } },
   timeout: { state: "unknown", fault: { at: "after", do: "hang" } },
-  restart: { state: "unknown", fault: { at: "after", do: "hang" } },
+  reset: { state: "done", first: 201, fault: { at: "after", do: "hang" }, meanwhile: "reset" },
+  lostClaim: { state: "done", first: 201, trips: { claim: "lost" } },
+  lostRecord: { state: "done", first: 201, trips: { record: "lost" } },
+  lateRecord: { state: "done", first: 201, trips: { record: "held" }, meanwhile: "endLease" },
+  lateThrottle: {
+    state: "free",
+    first: 429,
+    fault: { at: "before", do: "reply", status: 429 },
+    trips: { record: "held" },
+    meanwhile: "endLease",
+  },
 };
 
 const REPEATS = {
@@ -58,22 +68,26 @@ class Key {
   }
 
   async #attempt(fate, copies, variant, send) {
-    const { state, first, fault } = FATES[fate];
+    const { state, first, fault, trips, meanwhile } = FATES[fate];
     const sent = this.call.arrivals().length;
     const arrived = () => this.call.arrivals().length > sent;
     let answered = false;
-    if (fault) this.call.fail(fault);
-    // A copy that came after a 429 would rightly be a new attempt.
-    const answering = send(state === "free" ? 1 : copies).finally(() => {
+    const provider = fault && this.call.fail(fault);
+    await this.call.spoilTrips(trips ?? {});
+    // A copy that came after a 429 would rightly be a new attempt, and one after a lease would find it unknown.
+    const answering = send(state === "free" || meanwhile === "endLease" ? 1 : copies).finally(() => {
       answered = true;
     });
-    if (fate === "restart") {
+    if (meanwhile) {
       await eventually(() => expect(arrived() || answered).toBe(true));
-      await this.restart();
+      await (meanwhile === "reset" ? this.restart() : this.call.endLease());
+      provider?.release();
+      await this.call.spoilTrips({});
     }
     const answers = await answering;
     // On a busy machine any attempt can time out. That history is then not the one that was drawn.
-    fc.pre(arrived() && (fault?.do === "hang" || answers.every(({ status }) => status !== 504)));
+    fc.pre(arrived() && (fate === "timeout" || answers.every(({ status }) => status !== 504)));
+    if (meanwhile === "endLease") await eventually(async () => expect((await this.call.record()).state).toBe("done"));
     Object.assign(this, { state, variant, answer: [answers[0].status, answers[0].text] });
     this.seen.add(fate);
 
@@ -146,13 +160,13 @@ async function runHistories(plugins) {
 
 let claimRemoved = false;
 
-/** Builds the gateway so that a call leaves with no claim stored: its row is written once it has ended. */
+/** Builds the gateway so that an unknown call holds its key no longer. */
 const withoutClaim = {
   name: "without-claim",
   setup(build) {
-    build.onLoad({ filter: /ledger[\\/]fly\.ts$/ }, async ({ path }) => {
+    build.onLoad({ filter: /calls[\\/]transitions\.ts$/ }, async ({ path }) => {
       const source = await readFile(path, "utf8");
-      const contents = source.replace(/(const id = .*book\.claim\(.*\n)([\s\S]*?await send\(.*\n)/, "$2$1");
+      const contents = source.replace(': verdict === "not_executed" ? "free" : "doubt";', ': "free";');
       claimRemoved = contents !== source;
       return { contents, loader: "ts" };
     });
@@ -167,7 +181,7 @@ test.concurrent("in any history, no key executes twice and no done answer change
   );
 });
 
-test.concurrent("the same histories catch a second execution once the claim is removed", async () => {
+test.concurrent("the same histories catch a second execution once doubt frees a key", async () => {
   const failure = await runHistories([withoutClaim]).catch((error) => error);
   expect(claimRemoved).toBe(true);
   expect(failure.cause?.message).toMatch(/^a key executed twice/);

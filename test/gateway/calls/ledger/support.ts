@@ -1,5 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { expect, vi } from "vitest";
+import { serialOf, shardOfSerial } from "../../../../src/gateway/store/serial.ts";
+import { objectOf } from "../../store/support.ts";
 
 export const DAY_MS = 24 * 60 * 60_000;
 
@@ -7,16 +9,14 @@ export const DAY_MS = 24 * 60 * 60_000;
 export const eventually = (assertion) => vi.waitFor(assertion, { timeout: 30_000, interval: 5 });
 
 /** A payment with a reference and key of its own, so that tests can share a gateway and run side by side. */
-export function payment(world, account = "aza", { provider = account, kind } = {}) {
+export function payment(world, account = "aza", { provider = account, kind, reference = randomUUID() } = {}) {
   const sim = world.sim[provider];
-  const reference = randomUUID();
   const request = { ...sim.sample(reference, kind), key: reference };
-  const isMine = ({ body }) => body.includes(reference);
+  const isMine = ({ body, url }) => body.includes(reference) && url === request.path;
+  const eventsOf = (name) => () =>
+    world.app.events.filter(({ type, data }) => type === `gateway.${name}` && data.idempotencyKey === reference);
   const arrivals = () => sim.received.filter(isMine);
-  const record = async () =>
-    (await world.admin(account, "/calls?limit=200"))
-      .json()
-      .items.find((call) => call.reference === reference);
+  const record = async () => (await world.admin(account, `/calls?idempotencyKey=${reference}`)).json().items[0];
 
   return {
     reference,
@@ -29,10 +29,22 @@ export function payment(world, account = "aza", { provider = account, kind } = {
     executions: () => sim.executions(reference),
     arrived: (times = 1) => eventually(() => expect(arrivals()).toHaveLength(times)),
     resolve: async (outcome) => world.admin(account, `/calls/${(await record()).id}/resolve`, { outcome }),
-    announcements: () =>
-      world.app.events.filter(
-        ({ type, data }) => type === "gateway.outcome_unknown" && data.reference === reference,
-      ),
+    announcements: eventsOf("outcome_unknown"),
+    settlements: eventsOf("outcome_settled"),
+    /** The `data` of its `gateway.outcome_settled` event, once that has come. */
+    async settled() {
+      await eventually(() => expect(eventsOf("outcome_settled")()).toHaveLength(1));
+      return eventsOf("outcome_settled")()[0].data;
+    },
+    spoilTrips: (how) => world.gateway.spoilTrips(reference, how),
+    /** Ends its lease now, as the alarm would in time. */
+    async endLease() {
+      const { id } = await record();
+      const shard = objectOf(world.gateway, "LEDGER", `${account}/${shardOfSerial(serialOf(id))}`);
+      await shard("sql", "UPDATE leases SET ends_at = 0 WHERE serial = ?", serialOf(id));
+      await shard("ring");
+      await eventually(async () => expect((await record()).state).not.toBe("running"));
+    },
   };
 }
 

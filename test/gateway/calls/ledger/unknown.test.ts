@@ -16,21 +16,11 @@ const announced = (call) => expect.poll(() => call.announcements().length).toBe(
 
 /** Each ends on one of the ledger's own five-second timers. They are begun in turn, and then wait together. */
 describe("with no further request", () => {
-  let cutOff;
   let unheard;
   let slow;
 
   beforeAll(async () => {
     const { gateway } = world;
-    cutOff = payment(world, "ipay");
-    cutOff.fail({ at: "after", do: "hang" });
-    cutOff.first = cutOff.send();
-    await cutOff.arrived();
-    // Otherwise the Worker's second try would wake the object.
-    await gateway.set({ unreachable: ["LEDGER"] });
-    await gateway.objects("LEDGER", "ipay", "restart");
-    await cutOff.first;
-
     await gateway.set({ unreachable: ["INBOX"] });
     unheard = await unknownPayment(world, "cardspro");
     await eventually(() =>
@@ -44,13 +34,6 @@ describe("with no further request", () => {
     slow.first = slow.send();
     await slow.arrived();
     slow.repeat = slow.send();
-  });
-
-  test("a call cut off by a restart is announced", async () => {
-    expect(await cutOff.first).toMatchObject({ status: 503, code: "state_unavailable" });
-    await announced(cutOff);
-    const attempts = [{ error: "the gateway restarted mid-call" }];
-    expect(await cutOff.record()).toMatchObject({ state: "unknown", attempts });
   });
 
   test("an announcement outlasts the inbox's being down", async () => {
@@ -104,7 +87,7 @@ describe("an announcement", () => {
     call.fail({ at: "before", do: "cut" });
     await call.send();
     await expect
-      .poll(() => world.gateway.objects("LEDGER", "d24", "sql", "SELECT id FROM announcements"))
+      .poll(() => world.gateway.objects("LEDGER", "d24", "sql", "SELECT serial FROM outbox"))
       .toEqual([]);
     expect(call.arrivals()).toHaveLength(2);
     expect(await events()).toEqual(before);
@@ -123,6 +106,7 @@ describe("resolving", () => {
     const call = payment(world);
     call.fail({ at: "after", do: "reply", status: 500 });
     expect([(await call.send()).status, (await call.send()).status]).toEqual([500, 500]);
+    await announced(call);
     const resolved = (await call.resolve("executed")).json();
 
     expect(resolved).toMatchObject({
@@ -134,6 +118,7 @@ describe("resolving", () => {
     expect((await call.resolve("executed")).json()).toEqual(resolved);
     expect(await call.resolve("not_executed")).toMatchObject({ status: 409, code: "already_executed" });
     expect(call.arrivals()).toHaveLength(1);
+    expect(await call.settled()).toEqual({ ...call.announcements()[0].data, outcome: "executed", by: "operator" });
   });
 
   test("as not_executed frees the key once, and keeps the record", async () => {
