@@ -109,7 +109,7 @@ export async function startWorld(adjust = () => {}, simulatorOptions = {}) {
     config.accounts[name] = { provider: name, baseUrl: sim[name].baseUrl, credentials, allow, webhooks };
   }
   const options = await adjust({ config, env, sim, app });
-  const gateway = await startGateway({ config, env, ...options });
+  let gateway = await startGateway({ config, env, ...options });
 
   const world = {
     sim,
@@ -140,6 +140,12 @@ export async function startWorld(adjust = () => {}, simulatorOptions = {}) {
     },
     /** Sends a notification that `webhook` built. */
     post: (account, { headers, body }) => gateway.send(world.webhookPath(account), { headers, body }),
+    /** Starts the gateway again from `config` and `env` as they are now. State lasts only with `persist`. */
+    async redeploy(changes) {
+      await gateway.close();
+      gateway = await startGateway({ config, env, ...options, ...changes });
+      world.gateway = gateway;
+    },
     async close() {
       await gateway.close();
       await Promise.all([sim.close(), app.close()]);

@@ -84,7 +84,7 @@ const webhooks = object({
 });
 
 /** About three days in all, and close together in the quarter of an hour in which a call may be resent. */
-const CHECK_SECONDS = [
+export const CHECK_SECONDS = [
   5, 15, 40, 60, 180, 300, 600, 1200, 1500, 3600, 7200, 14_400, 28_800, 43_200, 72_000, 86_400,
 ];
 

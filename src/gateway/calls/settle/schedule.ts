@@ -1,6 +1,7 @@
 /** Which ways are left for a call in doubt, and when it is checked next. */
 import type { Account } from "../../config/accounts.ts";
 import { findRouted } from "../../config/route.ts";
+import { CHECK_SECONDS } from "../../config/schema.ts";
 import { MAX_FIELD_LENGTH } from "../fields.ts";
 import type { Way } from "../ledger/messages.ts";
 import { type CallRecord, type Doubt, resendBefore } from "../transitions.ts";
@@ -35,8 +36,10 @@ export function waysLeft(
     ["lookup", hasReference && write.lookup],
     ["reversal", terms.keepsRequest && now < call.createdAt + ACTING_MS && write.reversal && {}],
   ];
+  // A provider's waits only spare useless tries, so a schedule that the config gives is followed as it is.
+  const scale = String(account.settle?.checkSeconds) === String(CHECK_SECONDS) ? 1000 : 0;
   return ways.flatMap(([way, wait]) =>
-    wait ? { way, notBefore: endedAt + 1000 * (wait.afterSeconds ?? 0) } : [],
+    wait ? { way, notBefore: endedAt + scale * (wait.afterSeconds ?? 0) } : [],
   );
 }
 

@@ -101,9 +101,15 @@ async function event(given: Case): Promise<Finding> {
   const named = events
     .flatMap((one) => write.event?.read(one, known) ?? [])
     .filter((one) => one.reference === name);
-  // Several events may be about one object. The oldest time that any gives for it counts.
-  const oldestLast = named.sort((a, b) => (b.createdAt ?? call.createdAt) - (a.createdAt ?? call.createdAt));
-  return weigh(given, [...new Map(oldestLast.map((one) => [one.id, one])).values()], name);
+  // One call can cause several events, not all of which give its object's id or age.
+  const createdAt = Math.min(...named.map((one) => one.createdAt ?? call.createdAt));
+  const ids = [...new Set(named.flatMap(({ id }) => id ?? []))];
+  const objects = named.length > 0 && ids.length === 0 ? [undefined] : ids;
+  return weigh(
+    given,
+    objects.map((id) => ({ reference: name, id, createdAt })),
+    name,
+  );
 }
 
 async function lookup(given: Case): Promise<Finding> {

@@ -62,7 +62,11 @@ describe.concurrent("a lost answer", () => {
     const first = await call.send();
     expect(first.status).toBe(201);
     expect(replyOf(await call.send())).toEqual(replyOf(first));
-    expect(await call.record()).toMatchObject({ state: "done", attempts: [{ status: 201 }], resolution: null });
+    expect(await call.record()).toMatchObject({
+      state: "done",
+      attempts: [{ status: 201 }],
+      resolution: null,
+    });
     expect(call.arrivals()).toHaveLength(1);
   });
 
@@ -135,7 +139,10 @@ describe.concurrent("a record that comes late", () => {
   test("with a time-out settles nothing", async () => {
     const call = await unrecorded("aza", { at: "after", do: "cut" });
     await call.spoilTrips({});
-    await becomes(call, { state: "unknown", attempts: [{}, { error: "the connection to the provider failed" }] });
+    await becomes(call, {
+      state: "unknown",
+      attempts: [{}, { error: "the connection to the provider failed" }],
+    });
   });
 
   test("takes the key back from an operator who was wrong, so that no repeat pays again", async () => {

@@ -87,7 +87,8 @@ class Key {
     const answers = await answering;
     // On a busy machine any attempt can time out. That history is then not the one that was drawn.
     fc.pre(arrived() && (fate === "timeout" || answers.every(({ status }) => status !== 504)));
-    if (meanwhile === "endLease") await eventually(async () => expect((await this.call.record()).state).toBe("done"));
+    if (meanwhile === "endLease")
+      await eventually(async () => expect((await this.call.record()).state).toBe("done"));
     Object.assign(this, { state, variant, answer: [answers[0].status, answers[0].text] });
     this.seen.add(fate);
 

@@ -14,9 +14,12 @@ export function payment(world, account = "aza", { provider = account, kind, refe
   const request = { ...sim.sample(reference, kind), key: reference };
   const isMine = ({ body, url }) => body.includes(reference) && url === request.path;
   const eventsOf = (name) => () =>
-    world.app.events.filter(({ type, data }) => type === `gateway.${name}` && data.idempotencyKey === reference);
+    world.app.events.filter(
+      ({ type, data }) => type === `gateway.${name}` && data.idempotencyKey === reference,
+    );
   const arrivals = () => sim.received.filter(isMine);
-  const record = async () => (await world.admin(account, `/calls?idempotencyKey=${reference}`)).json().items[0];
+  const record = async () =>
+    (await world.admin(account, `/calls?idempotencyKey=${reference}`)).json().items[0];
 
   return {
     reference,

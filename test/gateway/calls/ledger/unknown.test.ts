@@ -118,7 +118,11 @@ describe("resolving", () => {
     expect((await call.resolve("executed")).json()).toEqual(resolved);
     expect(await call.resolve("not_executed")).toMatchObject({ status: 409, code: "already_executed" });
     expect(call.arrivals()).toHaveLength(1);
-    expect(await call.settled()).toEqual({ ...call.announcements()[0].data, outcome: "executed", by: "operator" });
+    expect(await call.settled()).toEqual({
+      ...call.announcements()[0].data,
+      outcome: "executed",
+      by: "operator",
+    });
   });
 
   test("as not_executed frees the key once, and keeps the record", async () => {

@@ -50,7 +50,8 @@ test.each(["stripe", "kicc"])("after 15 minutes, no check sends anything to %s",
   for (const minutes of [15.1, 17]) {
     const { nextCheckAt } = await call.record();
     await wakeAfter(minutes, account);
-    if (nextCheckAt) await eventually(async () => expect((await call.record()).nextCheckAt).not.toBe(nextCheckAt));
+    if (nextCheckAt)
+      await eventually(async () => expect((await call.record()).nextCheckAt).not.toBe(nextCheckAt));
   }
   await leftToPerson(call);
   expect(world.sim[account].received).toHaveLength(sent);
@@ -58,14 +59,20 @@ test.each(["stripe", "kicc"])("after 15 minutes, no check sends anything to %s",
 
 test("a shard's checks begin half a second apart, however many are due", async () => {
   const calls = [];
-  await Promise.all(Array.from({ length: 33 }, async () => calls.push(await unknownPayment(world, "busy", { provider: "aza" }))));
+  await Promise.all(
+    Array.from({ length: 33 }, async () =>
+      calls.push(await unknownPayment(world, "busy", { provider: "aza" })),
+    ),
+  );
   await wakeAfter(1, "busy");
   await Promise.all(calls.map((call) => call.settled()));
 
   const gaps = [];
   for (let shard = 0; shard < 16; shard++) {
     const query = "SELECT checks ->> '$[0].at' AS at FROM calls ORDER BY at";
-    const times = (await objectOf(world.gateway, "LEDGER", `busy/${shard}`)("sql", query)).map(({ at }) => Date.parse(at));
+    const times = (await objectOf(world.gateway, "LEDGER", `busy/${shard}`)("sql", query)).map(({ at }) =>
+      Date.parse(at),
+    );
     gaps.push(...times.slice(1).map((time, i) => time - times[i]));
   }
   expect(gaps.length).toBeGreaterThanOrEqual(17);

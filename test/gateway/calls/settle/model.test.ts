@@ -19,7 +19,9 @@ const FATES = {
 const history = fc.record({
   account: fc.constantFrom("aza", "stripe", "kicc"),
   fate: fc.constantFrom(...Object.keys(FATES)),
-  steps: fc.array(fc.record({ do: fc.constantFrom("repeat", "repeat", "resolve"), at: fc.nat(900) }), { maxLength: 3 }),
+  steps: fc.array(fc.record({ do: fc.constantFrom("repeat", "repeat", "resolve"), at: fc.nat(900) }), {
+    maxLength: 3,
+  }),
   recordAt: fc.nat(900),
 });
 
@@ -35,13 +37,18 @@ async function play(world, { account, fate, steps, recordAt }) {
   const actions = {
     repeat: call.send,
     // An operator who sees the order at the provider says so, and otherwise waits.
-    resolve: () => call.executions() > 0 && world.admin(account, `/calls/${id}/resolve`, { outcome: "executed" }),
+    resolve: () =>
+      call.executions() > 0 && world.admin(account, `/calls/${id}/resolve`, { outcome: "executed" }),
     record: () => call.spoilTrips({}),
   };
-  await Promise.all([...steps, { do: "record", at: recordAt }].map((step) => sleep(step.at).then(() => actions[step.do]())));
+  await Promise.all(
+    [...steps, { do: "record", at: recordAt }].map((step) => sleep(step.at).then(() => actions[step.do]())),
+  );
   await first;
   const read = async () => (await world.admin(account, `/calls/${id}`)).json();
-  await eventually(async () => expect(await read()).toSatisfy((now) => now.state !== "running" && !now.nextCheckAt));
+  await eventually(async () =>
+    expect(await read()).toSatisfy((now) => now.state !== "running" && !now.nextCheckAt),
+  );
   return { account, call, read };
 }
 

@@ -26,9 +26,12 @@ export function startSettling(settle, adjust) {
 
 /** The record of a call whose checks have run out. */
 export async function leftToPerson(call) {
-  await eventually(async () => expect(await call.record()).toMatchObject({ state: "unknown", nextCheckAt: null }));
+  await eventually(async () =>
+    expect(await call.record()).toMatchObject({ state: "unknown", nextCheckAt: null }),
+  );
   expect(call.settlements()).toEqual([]);
   return call.record();
 }
 
-export const resultsOf = ({ checks }, way) => checks.filter(({ by }) => by === way).map(({ result }) => result);
+export const resultsOf = ({ checks }, way) =>
+  checks.filter(({ by }) => by === way).map(({ result }) => result);

@@ -29,29 +29,34 @@ const CUSTOM = code(`defineProvider({
 let world;
 const acme = { lookups: [] };
 beforeAll(async () => {
-  world = await startSettling({ checkSeconds: [0.1, 0.1], absentAfterSeconds: 3600 }, ({ config: { accounts } }) => {
-    const every = (seconds) => Array(40).fill(seconds);
-    accounts.absent = { ...accounts.aza, settle: { checkSeconds: every(0.1), absentAfterSeconds: 1.5 } };
-    accounts.eager = { ...accounts.aza, settle: { checkSeconds: [0.1], absentAfterSeconds: 0 } };
-    accounts.patient = { ...accounts.aza, settle: { checkSeconds: every(0.1) } };
-    accounts.later = { ...accounts.aza, settle: { checkSeconds: [600] } };
-    accounts.events = { ...accounts.stripe, settle: { checkSeconds: every(0.1) } };
-    accounts.acme = {
-      ...accounts.aza,
-      provider: CUSTOM,
-      credentials: { apiKey: { env: "STRIPE_KEY" } },
-      webhooks: { deliverTo: accounts.aza.webhooks.deliverTo },
-      forwardHeaders: ["x-merchant"],
-      egress: { binding: "ACME" },
-    };
-    function ACME({ method, url, headers }) {
-      if (method === "POST") return new Response(null, { status: 503 });
-      const { pathname } = new URL(url);
-      acme.lookups.push([pathname, headers.get("x-merchant")]);
-      return new Response(`{"ref":${JSON.stringify(decodeURIComponent(pathname.split("/")[3]))},"id":9007199254740993}`);
-    }
-    return { worker: { serviceBindings: { ACME } } };
-  });
+  world = await startSettling(
+    { checkSeconds: [0.1, 0.1], absentAfterSeconds: 3600 },
+    ({ config: { accounts } }) => {
+      const every = (seconds) => Array(40).fill(seconds);
+      accounts.absent = { ...accounts.aza, settle: { checkSeconds: every(0.1), absentAfterSeconds: 1.5 } };
+      accounts.eager = { ...accounts.aza, settle: { checkSeconds: [0.1], absentAfterSeconds: 0 } };
+      accounts.patient = { ...accounts.aza, settle: { checkSeconds: every(0.1) } };
+      accounts.later = { ...accounts.aza, settle: { checkSeconds: [600] } };
+      accounts.events = { ...accounts.stripe, settle: { checkSeconds: every(0.1) } };
+      accounts.acme = {
+        ...accounts.aza,
+        provider: CUSTOM,
+        credentials: { apiKey: { env: "STRIPE_KEY" } },
+        webhooks: { deliverTo: accounts.aza.webhooks.deliverTo },
+        forwardHeaders: ["x-merchant"],
+        egress: { binding: "ACME" },
+      };
+      function ACME({ method, url, headers }) {
+        if (method === "POST") return new Response(null, { status: 503 });
+        const { pathname } = new URL(url);
+        acme.lookups.push([pathname, headers.get("x-merchant")]);
+        return new Response(
+          `{"ref":${JSON.stringify(decodeURIComponent(pathname.split("/")[3]))},"id":9007199254740993}`,
+        );
+      }
+      return { worker: { serviceBindings: { ACME } } };
+    },
+  );
   await world.gateway.set({ forgetful: true });
 });
 afterAll(() => world.close());
@@ -70,10 +75,19 @@ describe.concurrent("a look-up", () => {
     const settled = await call.settled();
     const providerId = idOf("aza", call);
     await expect.poll(() => call.announcements().length).toBe(1);
-    expect(settled).toEqual({ ...call.announcements()[0].data, outcome: "executed", by: "lookup", providerId });
+    expect(settled).toEqual({
+      ...call.announcements()[0].data,
+      outcome: "executed",
+      by: "lookup",
+      providerId,
+    });
 
     const repeat = await call.send();
-    expect([repeat.status, repeat.code, repeat.json().providerId]).toEqual([409, "already_executed", providerId]);
+    expect([repeat.status, repeat.code, repeat.json().providerId]).toEqual([
+      409,
+      "already_executed",
+      providerId,
+    ]);
     const record = await call.record();
     expect(record).toMatchObject({ state: "done", providerId, nextCheckAt: null });
     expect(record.resolution).toMatchObject({ outcome: "executed", by: "lookup" });
@@ -107,7 +121,11 @@ describe.concurrent("a look-up", () => {
     ["breaks off", () => ({ do: "cut" }), "no_answer"],
     ["names another reference", (ref) => listing([{ id: "a", external_id: `${ref}-2` }]), "other_reference"],
     ["names no reference", () => listing([{ id: "a" }]), "other_reference"],
-    ["names two objects", (ref) => listing(["a", "b"].map((id) => ({ id, external_id: ref }))), "several_found"],
+    [
+      "names two objects",
+      (ref) => listing(["a", "b"].map((id) => ({ id, external_id: ref }))),
+      "several_found",
+    ],
     [
       "shows an older object",
       (ref) => listing([{ id: "a", external_id: ref, created_at: "2020-01-01T00:00:00Z" }]),
@@ -127,7 +145,9 @@ describe.concurrent("a look-up", () => {
     call.fail(CUT_BEFORE);
     await call.send();
     expect((await call.send({ key: randomUUID() })).status).toBe(201);
-    await eventually(async () => expect(resultsOf(await call.record(), "lookup")).toContain("shared_reference"));
+    await eventually(async () =>
+      expect(resultsOf(await call.record(), "lookup")).toContain("shared_reference"),
+    );
     expect(await call.record()).toMatchObject({ state: "unknown" });
   });
 
@@ -137,7 +157,8 @@ describe.concurrent("a look-up", () => {
     const isMine = ({ body }) => body.includes(reference.slice(-36));
     world.sim.aza.fail({ at: "after", do: "cut" }, { when: isMine });
     await world.call("aza", { ...world.sim.aza.sample(reference), key });
-    const settled = () => world.app.events.find(({ data }) => data.idempotencyKey === key && data.outcome)?.data;
+    const settled = () =>
+      world.app.events.find(({ data }) => data.idempotencyKey === key && data.outcome)?.data;
     await expect.poll(settled).toMatchObject({ reference, outcome: "executed", by: "lookup" });
   });
 
@@ -153,7 +174,11 @@ describe.concurrent("a look-up", () => {
   });
 
   test("can be declared with defineProvider, and is made in the caller's account", async () => {
-    const request = { path: "/shops/s1/orders", body: '{"ref":"a/b","till":7}', headers: { "x-merchant": "m" } };
+    const request = {
+      path: "/shops/s1/orders",
+      body: '{"ref":"a/b","till":7}',
+      headers: { "x-merchant": "m" },
+    };
     await world.call("acme", { ...request, key: "custom" });
     const repeat = async () => (await world.call("acme", { ...request, key: "custom" })).json();
     await expect.poll(repeat).toMatchObject({ code: "already_executed", providerId: "9007199254740993" });
@@ -163,7 +188,9 @@ describe.concurrent("a look-up", () => {
   test("whose adapter throws settles nothing, and the log does not quote the answer", async () => {
     await world.call("acme", { path: "/shops/s1/orders", body: '{"ref":"throws","till":7}', key: "throws" });
     const record = async () => (await world.admin("acme", "/calls?reference=throws")).json().items[0];
-    await expect.poll(record).toMatchObject({ nextCheckAt: null, checks: [{ result: "error" }, { result: "error" }] });
+    await expect
+      .poll(record)
+      .toMatchObject({ nextCheckAt: null, checks: [{ result: "error" }, { result: "error" }] });
     expect(world.gateway.output.join()).not.toContain("throws");
   });
 });
@@ -177,7 +204,12 @@ describe.concurrent("a resend", () => {
     call.fail(fault);
     await call.send();
     const settled = await call.settled();
-    expect(settled).toMatchObject({ outcome: "executed", by: "resend", status: 200, providerId: idOf("stripe", call) });
+    expect(settled).toMatchObject({
+      outcome: "executed",
+      by: "resend",
+      status: 200,
+      providerId: idOf("stripe", call),
+    });
 
     const repeat = await call.send();
     expect([repeat.status, isReplay(repeat), repeat.json().id]).toEqual([200, true, settled.providerId]);
@@ -218,7 +250,11 @@ describe.concurrent("an event", () => {
   test("that names the provider key settles its own call and no other", async () => {
     const [call, other] = await Promise.all([stuck(), stuck()]);
     await world.post("events", world.webhook("events", { id: idOf("stripe", call) }));
-    expect(await call.settled()).toMatchObject({ outcome: "executed", by: "event", providerId: idOf("stripe", call) });
+    expect(await call.settled()).toMatchObject({
+      outcome: "executed",
+      by: "event",
+      providerId: idOf("stripe", call),
+    });
     expect((await call.send()).code).toBe("already_executed");
     expect([call.arrivals().length, (await other.record()).state]).toEqual([1, "unknown"]);
   });
@@ -301,7 +337,9 @@ describe.concurrent("checks", () => {
     const provider = failLookups(call, { at: "after", do: "hang" });
     call.fail({ at: "after", do: "cut" });
     await call.send();
-    await expect.poll(() => world.sim.aza.received.some(({ url }) => url.includes(call.reference))).toBe(true);
+    await expect
+      .poll(() => world.sim.aza.received.some(({ url }) => url.includes(call.reference)))
+      .toBe(true);
     const resolving = call.resolve("not_executed");
     await call.record();
     provider.release();

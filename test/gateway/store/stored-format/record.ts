@@ -1,4 +1,4 @@
-// Records what this release stores: `npx node test/gateway/state/stored-format/record.ts > .../v2.json`.
+// Records what this release stores: `npx node test/gateway/store/stored-format/record.ts > .../v2.json`.
 // Add a fixture with each change of schema. Never edit or remove one that was released.
 import { objectOf } from "../support.ts";
 import { startScene } from "./scene.ts";
