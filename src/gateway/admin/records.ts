@@ -1,6 +1,6 @@
 /** What an operator can see and do, for the admin API and the console alike. */
 import type { Identity } from "../access/identity.ts";
-import type { CallView } from "../calls/ledger/calls-table.ts";
+import type { CallView } from "../calls/ledger/messages.ts";
 import { ledgers } from "../calls/ledger/stub.ts";
 import type { Env } from "../config/secrets.ts";
 import type { Exchange } from "../http/exchange.ts";

@@ -54,16 +54,6 @@ export async function announce(
   await store(env, account.name, [{ news, once: await digestOf(once) }]);
 }
 
-/** Tells the app of a call whose outcome is unknown. */
-export function announceUnknown(
-  env: Env,
-  account: Account | undefined,
-  id: string,
-  data: string,
-): Promise<void> {
-  return announce(env, account, { name: "outcome_unknown", once: ["call", id], data, id });
-}
-
 /**
  * The provider's newest events that name `text` in their summary or `mentions`, of those accepted at or after a time.
  * Of an event that is signed in part, `data` holds only that part. Throws if a shard or a body cannot be read.

@@ -1,6 +1,6 @@
 /** What the pages are made of. `html` escapes every value that is not itself made by `html`. */
 import { html } from "hono/html";
-import type { CallView } from "../../calls/ledger/calls-table.ts";
+import type { CallView } from "../../calls/ledger/messages.ts";
 import type { Attempt } from "../../store/attempts.ts";
 import type { EventView } from "../../webhooks/inbox/views.ts";
 import type { Html } from "./page.ts";

@@ -1,6 +1,6 @@
 /** The page of one call or event, with what an operator can do to it. */
 import { html } from "hono/html";
-import type { CallView, Resolution } from "../../calls/ledger/calls-table.ts";
+import type { CallView, Resolution } from "../../calls/ledger/messages.ts";
 import type { Attempt } from "../../store/attempts.ts";
 import type { EventView } from "../../webhooks/inbox/views.ts";
 import { type Html, type Page, postForm } from "./page.ts";

@@ -43,11 +43,7 @@ export async function isReferenceShared(
 ): Promise<boolean> {
   const { reference } = facts;
   if (reference === null) return false;
-  const shards = await Promise.all(
-    Array.from({ length: ledgers.count }, (_, shard) =>
-      ledgers.ask(env, account.name, shard, (ledger) => ledger.search(reference, MAX_NAMESAKES)),
-    ),
-  );
+  const shards = await ledgers.askAll(env, account.name, (ledger) => ledger.search(reference, MAX_NAMESAKES));
   const kind = findRouted(account.writes, facts)?.entry;
   const isRival = (other: CallView) =>
     other.id !== id &&
