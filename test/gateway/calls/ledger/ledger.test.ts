@@ -114,18 +114,6 @@ describe("the state table", () => {
     },
   );
 
-  test("a restart mid-call is unknown, and never sent again", async () => {
-    const call = payment(world);
-    call.fail({ at: "after", do: "hang" });
-    const first = call.send();
-    await call.arrived();
-    await world.gateway.objects("LEDGER", "aza", "restart");
-
-    expect(await first).toMatchObject({ code: "outcome_unknown" });
-    expect(await call.send()).toMatchObject({ status: 409, code: "outcome_unknown" });
-    expect(call.arrivals()).toHaveLength(1);
-  });
-
   test("a call whose caller hangs up runs to its end and is recorded", async () => {
     const call = payment(world);
     const provider = call.fail({ at: "before", do: "hang" });

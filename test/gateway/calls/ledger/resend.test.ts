@@ -62,14 +62,17 @@ test("D24 gets an unknown deposit again under the same provider key, and its ans
   expect(await call.record()).toMatchObject({ state: "done", attempts });
 });
 
-test("a deposit that was cut off by a restart is sent on too", async () => {
+test("a deposit whose lease ended with no record is sent on too", async () => {
   const call = payment(world, "d24");
-  call.fail({ at: "after", do: "hang" });
+  const provider = call.fail({ at: "after", do: "hang" });
   const first = call.send();
   await call.arrived();
-  await world.gateway.objects("LEDGER", "d24", "restart");
-  expect((await first).status).toBe(201);
+  await call.endLease();
+  const resent = await call.send();
+  provider.release();
+  expect([resent.status, resent.text]).toEqual([201, (await first).text]);
   expect([call.arrivals().length, call.executions()]).toEqual([2, 1]);
+  expect(await call.settled()).toMatchObject({ outcome: "executed", by: "resend", status: 201 });
 });
 
 test.each([

@@ -12,14 +12,18 @@ export const eventually = (assertion) => vi.waitFor(assertion, { timeout: 30_000
 export function payment(world, account = "aza", { provider = account, kind, reference = randomUUID() } = {}) {
   const sim = world.sim[provider];
   const request = { ...sim.sample(reference, kind), key: reference };
-  const isMine = ({ body, url }) => body.includes(reference) && url === request.path;
+  // On AZA's funding routes nearly every refusal is in doubt. This one is judged by the defaults.
+  if (provider === "aza") request.path = "/v1/transactions";
+  const isMine = ({ body, url }) => body.includes(reference) && url.endsWith(request.path);
   const eventsOf = (name) => () =>
     world.app.events.filter(
       ({ type, data }) => type === `gateway.${name}` && data.idempotencyKey === reference,
     );
   const arrivals = () => sim.received.filter(isMine);
   const record = async () =>
-    (await world.admin(account, `/calls?idempotencyKey=${reference}`)).json().items[0];
+    (await world.admin(account, `/calls?idempotencyKey=${reference}&limit=200`))
+      .json()
+      .items.find((call) => call.idempotencyKey === reference);
 
   return {
     reference,
