@@ -26,9 +26,22 @@ export function bodyText(body: Bytes, contentType?: string | null, usual?: strin
   return toText(body, charsetFor(body, contentType, usual));
 }
 
-function unescapeForm(binary: string): Bytes {
+function unescapeForm(binary: string): string {
   const byte = (_: string, hex: string) => String.fromCharCode(Number.parseInt(hex, 16));
-  return fromBinary(binary.replaceAll("+", " ").replace(/%([\da-f]{2})/gi, byte));
+  return binary.replaceAll("+", " ").replace(/%([\da-f]{2})/gi, byte);
+}
+
+/** A form's names and values in their order, with one character for each byte. `undefined` for bytes that are no form. */
+export function formPairs(body: Bytes): [string, string][] | undefined {
+  // Not `trim`, for which the byte A0, a part of many characters, is white space.
+  const form = /^(?:\xef\xbb\xbf)?[\t\n\r ]*([^\0- ={"\x7f-\xff]+=(?:.*[^\t\n\r ])?)/s.exec(
+    toBinary(body),
+  )?.[1];
+  if (!form) return undefined;
+  return Array.from(form.matchAll(/(?=[^&])([^&=]*)=?([^&]*)/g), ([, name = "", value = ""]) => [
+    unescapeForm(name),
+    unescapeForm(value),
+  ]);
 }
 
 /**
@@ -40,14 +53,9 @@ export function formFields(
   contentType?: string | null,
   usual?: string,
 ): Record<string, string> | undefined {
-  // Not `trim`, for which the byte A0, a part of many characters, is white space.
-  const form = /^(?:\xef\xbb\xbf)?[\t\n\r ]*([^\0- ={"\x7f-\xff]+=(?:.*[^\t\n\r ])?)/s.exec(
-    toBinary(body),
-  )?.[1];
-  if (!form) return undefined;
-  const decoder = new TextDecoder(charsetFor(unescapeForm(form), contentType, usual) ?? "windows-1252");
-  const fields = Array.from(form.matchAll(/(?=[^&])([^&=]*)=?([^&]*)/g), ([, name = "", value = ""]) =>
-    [name, value].map((part) => decoder.decode(unescapeForm(part))),
-  );
-  return Object.fromEntries(fields);
+  const pairs = formPairs(body);
+  if (!pairs) return undefined;
+  const charset = charsetFor(fromBinary(pairs.flat().join("&")), contentType, usual);
+  const decoder = new TextDecoder(charset ?? "windows-1252");
+  return Object.fromEntries(pairs.map((pair) => pair.map((part) => decoder.decode(fromBinary(part)))));
 }

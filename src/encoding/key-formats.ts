@@ -1,5 +1,5 @@
 /** Turns the usual forms of a key into the two that WebCrypto imports. Structure decides, since labels are often wrong. */
-import { type Bytes, concat, fromBase64, fromHex, NO_BYTES, toHex } from "./bytes.ts";
+import { type Bytes, concat, fromBase64Url, fromHex, NO_BYTES, toHex } from "./bytes.ts";
 import { readCertificate } from "./certificate.ts";
 import { beginsWith, type Der, integerOf, membersOf, readDer, TAG, writeDer } from "./der.ts";
 import type { Json } from "./json.ts";
@@ -84,7 +84,7 @@ export function keyFromDer(given: Der | undefined): KeyData | undefined {
 
 /** A JWK's number, without the zeros that some writers put in front of it and others leave out. */
 function numberIn(jwk: Json, name: string): Bytes {
-  const bytes = fromBase64(jwk.text(name)?.replaceAll("-", "+").replaceAll("_", "/") ?? "") ?? NO_BYTES;
+  const bytes = fromBase64Url(jwk.text(name) ?? "") ?? NO_BYTES;
   return bytes.subarray(bytes.findIndex((byte) => byte !== 0));
 }
 

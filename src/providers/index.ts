@@ -1,7 +1,10 @@
 import { adyen } from "./adyen.ts";
 import { airwallex } from "./airwallex.ts";
+import { alipay } from "./alipay.ts";
 import { aza } from "./aza.ts";
 import { cardspro } from "./cardspro.ts";
+import { cashfree } from "./cashfree.ts";
+import { checkout } from "./checkout.ts";
 import { d24 } from "./d24.ts";
 import { falconpay } from "./falconpay.ts";
 import { gocardless } from "./gocardless.ts";
@@ -17,13 +20,19 @@ import { square } from "./square.ts";
 import { stripe } from "./stripe.ts";
 import { truelayer } from "./truelayer.ts";
 import { tupay } from "./tupay.ts";
+import { wechatpay } from "./wechatpay.ts";
+import { wise } from "./wise.ts";
+import { worldline } from "./worldline.ts";
 
 /** The built-in adapters, by the name that an account's `provider` gives. */
 export const providers = {
   adyen,
   airwallex,
+  alipay,
   aza,
   cardspro,
+  cashfree,
+  checkout,
   d24,
   falconpay,
   gocardless,
@@ -39,4 +48,7 @@ export const providers = {
   stripe,
   truelayer,
   tupay,
+  wechatpay,
+  wise,
+  worldline,
 };

@@ -10,6 +10,7 @@ import { NoAccessToken } from "../../gateway/upstream/access-token.ts";
 import { outboundOf } from "../../gateway/upstream/call.ts";
 import { FAILURES } from "../../gateway/upstream/reply.ts";
 import { send } from "../../gateway/upstream/send.ts";
+import { providerReply } from "../../providers/kit/messages.ts";
 import { nonceOf } from "../input/request-flags.ts";
 import { advice, error, type Finding, warning } from "./finding.ts";
 
@@ -65,7 +66,10 @@ async function ask(account: Account, env: Env): Promise<Verdict> {
     nonce: nonceOf(account, now),
     deadline: now + Math.min(account.timeoutMs, TIMEOUT_MS),
   });
-  if (reply) return byStatus(reply.status, `${call.method} ${request.path.replace(/\?.*/, "")}`);
+  if (reply) {
+    const verdict = byStatus(reply.status, `${call.method} ${request.path.replace(/\?.*/, "")}`);
+    return request.isAccepted?.(providerReply(reply)) ? { ...verdict, result: "accepted" } : verdict;
+  }
   const result = { unverified: "refused", relay: "refused", redirect: "unclear" } as const;
   return {
     result: failure in result ? result[failure as keyof typeof result] : "unreachable",

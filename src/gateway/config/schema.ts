@@ -79,7 +79,7 @@ const webhooks = object({
   url: v.optional(field.orVariable(field.url)),
   token: v.optional(oneOrMore(secret)),
   sourceIps: v.optional(oneOrMore(field.addressRange)),
-  toleranceSeconds: v.optional(field.number("seconds", 1, 31_536_000), 300),
+  toleranceSeconds: v.optional(field.number("seconds", 1, 31_536_000)),
   retrySeconds: v.optional(list(field.number("seconds", 0, 2_592_000)), RETRY_SECONDS),
 });
 

@@ -90,9 +90,10 @@ export async function verifyNotification(
   if (received.signedAt === undefined) return received;
   const age = (now - received.signedAt) / 1000;
   if (Number.isNaN(age)) throw rejected("the signed time is not a number");
-  if (Math.abs(age) > settings.toleranceSeconds) {
+  const tolerance = settings.toleranceSeconds ?? scheme.toleranceSeconds ?? 300;
+  if (Math.abs(age) > tolerance) {
     const offset = `${Math.round(Math.abs(age))} s ${age > 0 ? "old" : "ahead"}`;
-    throw rejected(`the signed time is ${offset}, past the tolerance of ${settings.toleranceSeconds} s`);
+    throw rejected(`the signed time is ${offset}, past the tolerance of ${tolerance} s`);
   }
   return received;
 }

@@ -13,6 +13,13 @@ export function refuseFields(json: Json, names: readonly string[], why: string):
   }
 }
 
+/** For a provider that signs an upload by other rules than the rest of its calls. */
+export function refuseUploads(body: Bytes): void {
+  if (body.length > 0 && !Json.tryParse(body)) {
+    throw new Refusal("The body must be JSON. The gateway cannot sign this provider's uploads.");
+  }
+}
+
 /** Puts fields, given as JSON text, first in a JSON object. Every byte of the caller's stays as it is. */
 export function withFields(body: Bytes, fields: Readonly<Record<string, string>>): Bytes {
   const added = Object.entries(fields).map(([name, source]) => `${JSON.stringify(name)}:${source}`);

@@ -108,7 +108,10 @@ export interface Provider<
   /** The `User-Agent` of its SDK, where that can be given a host but no path, and so cannot name an account. */
   readonly sdkAgent?: RegExp;
   /** A harmless read that needs the credentials, for `countersign check --live`. */
-  probe?(account: AccountView<Kinds, Options>): ProviderRequest;
+  probe?(account: AccountView<Kinds, Options>): ProviderRequest & {
+    /** Whether a reply that is no 2xx shows that the credentials were taken, as "no such order" does. */
+    isAccepted?(reply: ProviderReply): boolean;
+  };
   /** Says what is wrong with an account's `options`, by name, where one depends on the rest of the account. */
   checkOptions?(account: {
     readonly options: OptionValues<Options>;

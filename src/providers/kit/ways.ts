@@ -50,6 +50,11 @@ export function answerOf(reply: ProviderReply): SignedBody | undefined {
   return reply.status === 200 ? reply.json : undefined;
 }
 
+/** A refusal whose `code` says that there is no such object, as a bare 404 from a wrong path does not. */
+export function isMissing({ status, json }: ProviderReply, code: string): boolean {
+  return (status === 400 || status === 404) && json?.text("code") === code;
+}
+
 /** Reads an answer that is one object. */
 export function foundOne(object: SignedBody | undefined, paths: FoundPaths): Found[] | undefined {
   const found = foundIn(object, paths);

@@ -86,6 +86,8 @@ export interface Webhooks<
   readonly senders?: readonly string[];
   /** What it wants in the 200 answer. An empty body unless set. */
   readonly acknowledgement?: { readonly contentType: string; readonly body: string };
+  /** The default of an account's `toleranceSeconds`, where a retry may keep its first signed time. 300 unless set. */
+  readonly toleranceSeconds?: number;
   readonly publicKey?: NamedKey;
   /** Verifies a notification and says what it holds, or throws a `Refusal`. */
   receive(notification: Notification<Kinds, Options>): Received | Promise<Received>;
