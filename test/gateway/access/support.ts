@@ -56,9 +56,9 @@ export const jwtCaller = (more) => ({
 
 /**
  * A gateway before a provider that accepts anything and de-duplicates nothing. Both accounts have the rules
- * in `allow`: `shop` takes JSON and forms, and `aza` only JSON.
+ * in `allow`: `shop` takes JSON and forms, and `aza` only JSON. `config` holds further top-level keys.
  */
-export async function startAccess({ callers, allow, accounts = {}, env, ...options }) {
+export async function startAccess({ callers, allow, accounts = {}, config, env, ...options }) {
   const provider = await startServer(() => ({ body: JSON.stringify({ id: randomUUID() }) }));
   const secret = newSecret();
   const key = { env: "PROVIDER_KEY" };
@@ -66,7 +66,7 @@ export async function startAccess({ callers, allow, accounts = {}, env, ...optio
   const all = { shop, aza: { ...shop, provider: "aza", credentials: { apiKey: key, secret: key } } };
   for (const [name, account] of Object.entries(accounts)) all[name] = { ...shop, ...account };
   const gateway = await startGateway({
-    config: { callers, accounts: all },
+    config: { callers, accounts: all, ...config },
     env: { PROVIDER_KEY: newSecret(), JWT_SECRET: secret, ...env },
     ...options,
   });
@@ -92,6 +92,34 @@ export async function startAccess({ callers, allow, accounts = {}, env, ...optio
       provider.close();
     },
   };
+}
+
+/**
+ * Stands in for Turnstile's verification. A token from `issue` passes once, and after that only for a retry
+ * with the same `idempotency_key`.
+ */
+export async function startTurnstile() {
+  const secret = newSecret();
+  const tokens = new Map();
+  const refuse = (error, status) => ({
+    status,
+    body: JSON.stringify({ success: false, "error-codes": [error] }),
+  });
+  function verify({ body }) {
+    const fields = JSON.parse(body);
+    const token = tokens.get(fields.response);
+    if (fields.secret !== secret) return refuse("invalid-input-secret", 400);
+    if (!token) return refuse("invalid-input-response");
+    const use = fields.idempotency_key ?? randomUUID();
+    token.usedBy ??= use;
+    if (token.usedBy !== use) return refuse("timeout-or-duplicate");
+    return { body: JSON.stringify({ success: true, "error-codes": [], ...token.facts }) };
+  }
+  function issue(facts, token = `0.${randomUUID()}`) {
+    tokens.set(token, { facts: { hostname: "shop.example", action: "pay", ...facts } });
+    return token;
+  }
+  return Object.assign(await startServer(verify), { secret, verify, issue });
 }
 
 export const times = (count, work) => Promise.all(Array.from({ length: count }, (_, i) => work(i)));
