@@ -1,143 +1,153 @@
-/** The keyed calls of a chaos run, judged by what reached the providers. */
-import { PROVIDER_NAMES } from "../../src/sandbox/simulator/index.ts";
-import { inParallel, persist } from "./clients.ts";
+/** The callers of a run. They only note what they are told: verdicts.ts judges it. */
+import { hash } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import { Background, inParallel, persist } from "./clients.ts";
+import { DOUBTS, HANG } from "./providers.ts";
+import { ACCOUNTS, ROUTES } from "./routes.ts";
+import { isDone, lastOutcome } from "./verdicts.ts";
 import { until } from "./workerd.ts";
 
-const FAULTS = [
-  [0.01, { at: "after", do: "cut" }],
-  [0.005, { at: "before", do: "cut" }],
-  [0.005, { at: "after", do: "reply", status: 500, body: "{}" }],
-  [0.005, { at: "before", do: "reply", status: 503 }],
-  [0.02, { at: "before", do: "reply", status: 429 }],
-  [0.2, { at: "after", do: "delay", ms: 100 }],
-];
-
-const referenceIn = ({ body }) => /order-\d+/.exec(body)?.[0];
-const isDone = ({ status }) => status < 300;
-const isUnknown = ({ headers }) => headers["gateway-outcome"] === "unknown";
+function noteOf({ status, code, headers, bytes }) {
+  if (headers["gateway-outcome"] === "unknown") return { kind: "unknown" };
+  if (status >= 300) return { kind: code ?? `status ${status}` };
+  return { kind: "done", digest: hash("sha1", bytes, "base64"), replayed: "idempotent-replayed" in headers };
+}
 
 export function startCalls(world, workerd) {
-  const { sim, app } = world;
-  const calls = [];
-  const faults = PROVIDER_NAMES.flatMap((name) =>
-    FAULTS.map(([chance, fault]) =>
-      sim[name].fail(fault, {
-        times: Infinity,
-        when: (request) => referenceIn(request) && Math.random() < chance,
-      }),
-    ),
-  );
+  const { sim, shoppers } = world;
+  const calls = new Map();
+  const background = new Background();
 
+  const requestOf = ({ route, reference, shopper }) => ({
+    ...sim[route.account].sample(reference, route.kind),
+    key: reference,
+    token: shopper?.token ?? world.env.BACKEND_KEY,
+  });
+
+  /** The first rounds put every route in every kind of doubt, however short the run. */
   function newCall() {
-    const account = PROVIDER_NAMES[calls.length % PROVIDER_NAMES.length];
-    const reference = `order-${calls.length}`;
-    const request = { ...sim[account].sample(reference), key: reference };
-    calls.push({ account, reference, request, answers: [] });
-    return calls.at(-1);
+    const route = ROUTES[calls.size % ROUTES.length];
+    const round = Math.floor(calls.size / ROUTES.length);
+    const reference = `order-${calls.size}`;
+    const call = {
+      reference,
+      route,
+      path: requestOf({ route, reference }).path,
+      shopper: route.owned && shoppers[round % shoppers.length],
+      fault: DOUBTS[round]?.[1],
+      answers: [],
+      sends: [],
+      notices: [],
+      /** From the simulator's own books. */
+      get executions() {
+        return sim[route.account].books.of(reference);
+      },
+      get reversed() {
+        return route.account === "kicc" && sim.kicc.isReversed(reference);
+      },
+    };
+    calls.set(reference, call);
+    return call;
   }
 
-  const ask = ({ account, request }) =>
-    persist(workerd, (signal) => world.call(account, { ...request, signal }));
-
-  /** An impatient client, which repeats even a call that it was told is unknown. */
-  async function client(call) {
-    for (let tries = 0; tries < 3 && !call.answers.some(isDone); tries++) call.answers.push(await ask(call));
+  async function ask(call, onRetry) {
+    const send = (signal) => world.call(call.route.account, { ...requestOf(call), signal });
+    return noteOf(await persist(workerd, send, onRetry));
   }
 
-  /** What each provider got, less what it turned away with 429. */
-  const arrivals = () =>
-    Map.groupBy(
-      PROVIDER_NAMES.flatMap((name) => sim[name].received).filter(({ status }) => status !== 429),
-      referenceIn,
-    );
+  /** Some callers repeat a call that they were told is unknown. The others leave it to the gateway. */
+  async function client(call, onAnswer) {
+    const repeats = !call.fault && Math.random() < 0.3 ? 3 : 0;
+    for (let tries = 0; ; tries++) {
+      const answer = await ask(call, onAnswer);
+      call.answers.push(answer);
+      onAnswer();
+      if (answer.kind !== "unknown" || tries === repeats) return;
+      await sleep(Math.random() * 4000);
+    }
+  }
 
-  const done = () => calls.filter(({ answers }) => answers.some(isDone));
-  const unknown = () => calls.filter(({ answers }) => !answers.some(isDone));
+  async function readAs({ token }, call) {
+    const path = `${call.route.owned}/${call.executions[0]?.id}`;
+    const send = (signal) => world.call(call.route.account, { path, token, key: undefined, signal });
+    // A read that runs out of time says nothing of who may make it.
+    for (;;) {
+      const { status } = await persist(workerd, send);
+      if (status !== 504) return status;
+    }
+  }
 
   return {
     calls,
-    done,
-    unknown,
+    background,
 
-    async sendOne() {
+    /** Ends at the first answer. A caller who waits for a lease to end does not hold up the load. */
+    sendOne() {
       const call = newCall();
-      await Promise.all([client(call), Math.random() < 0.2 && client(call)]);
+      const answered = Promise.withResolvers();
+      background.add(client(call, answered.resolve));
+      if (!call.fault && Math.random() < 0.2) background.add(client(call, answered.resolve));
+      return answered.promise;
     },
 
-    /** Leaves a call hanging at each provider. Their clients never come back. */
+    /** Leaves a call hanging on each route. Their callers never come back. */
     async abandonSome() {
-      for (const fault of faults) fault.release();
-      const abandoned = PROVIDER_NAMES.map(newCall);
-      for (const { account, reference, request } of abandoned) {
-        sim[account].fail({ at: "after", do: "hang" }, { when: (got) => referenceIn(got) === reference });
-        world.call(account, request).catch(() => {});
-      }
-      const arrived = () => abandoned.every(({ account, reference }) => sim[account].executions(reference));
+      const abandoned = ROUTES.map(() => Object.assign(newCall(), { shopper: undefined, fault: HANG }));
+      for (const call of abandoned) world.call(call.route.account, requestOf(call)).catch(() => {});
+      const arrived = () => abandoned.every(({ executions }) => executions.length > 0);
       if (!(await until(arrived, 30_000))) throw new Error("the calls to abandon did not arrive");
     },
 
-    /** Some providers would hide a second arrival, so only one under the same provider key is let off. */
-    duplicates() {
-      const got = arrivals();
-      return calls.filter(({ account, reference }) => {
-        const sends = got.get(reference)?.map(({ headers }, i) => headers["x-idempotency-key"] ?? i);
-        return sim[account].executions(reference) > 1 || new Set(sends).size > 1;
-      });
-    },
-
-    /** Asks again for every answered call, and gives those that are not replayed as each client first saw them. */
-    async lostReplies() {
-      const lost = [];
-      await inParallel(done(), 16, async (call) => {
-        const again = await ask(call);
-        const same = call.answers
-          .filter(isDone)
-          .every(({ status, text }) => status === again.status && text === again.text);
-        if (!same || again.headers["idempotent-replayed"] !== "true") lost.push(call);
-      });
-      return lost;
-    },
-
-    /** Calls with a success that the provider never gave, or an answer that nothing in this run should cause. */
-    wronglyAnswered: () =>
-      calls.filter(({ account, reference, answers }) =>
-        answers.some((answer) => (isDone(answer) ? !sim[account].executions(reference) : !isUnknown(answer))),
-      ),
-
-    unannounced() {
-      const events = app.events.filter(({ type }) => type === "gateway.outcome_unknown");
-      const announced = new Set(events.map(({ data }) => data.reference));
-      return unknown().filter(({ reference }) => !announced.has(reference));
-    },
-
-    async unlisted() {
-      const listed = new Set();
-      for (const account of PROVIDER_NAMES) {
+    /** Notes on each call what the admin API lists of it as unknown, and says whether any check is still due. */
+    async readUnknown() {
+      for (const call of calls.values()) call.listed = undefined;
+      let checking = false;
+      for (const account of ACCOUNTS) {
         for (let cursor = ""; cursor !== null; ) {
-          const { items, next } = (
-            await world.admin(account, `/calls?state=unknown&cursor=${cursor}`)
-          ).json();
-          for (const { reference } of items) listed.add(reference);
+          const page = await persist(workerd, () =>
+            world.admin(account, `/calls?state=unknown&cursor=${cursor}`),
+          );
+          const { items, next } = page.json();
+          for (const { idempotencyKey, nextCheckAt } of items) {
+            calls.get(idempotencyKey).listed = { nextCheckAt };
+            checking ||= Boolean(nextCheckAt);
+          }
           cursor = next;
         }
       }
-      return unknown().filter(({ reference }) => !listed.has(reference));
+      return checking;
     },
+
+    /** Repeats each call that has ended, and reads a shopper's object as its owner and as a stranger. */
+    askAgain: () =>
+      inParallel([...calls.values()], 16, async (call) => {
+        const outcome = lastOutcome(call);
+        const answered = call.answers.some(isDone);
+        call.settledAs = outcome?.outcome;
+        if (call.shopper && (answered || (outcome?.outcome === "executed" && outcome.providerId))) {
+          const stranger = shoppers.find((shopper) => shopper !== call.shopper);
+          call.reads = { owner: await readAs(call.shopper, call), stranger: await readAs(stranger, call) };
+        }
+        if (answered || outcome) call.again = await ask(call);
+      }),
   };
 }
 
 /** A provider takes 65 s and the caller hangs up at once. Gives the call if its answer is then not replayed. */
 export async function lostSlowCall({ sim, call }) {
   const request = { ...sim.aza.sample("slow"), key: "slow" };
+  let arrived;
   const isSlow = ({ body }) => body.includes('"slow"');
+  sim.aza.activity.on("received", (got) => {
+    if (isSlow(got)) arrived ??= got;
+  });
   sim.aza.fail({ at: "after", do: "delay", ms: 65_000 }, { when: isSlow });
   const caller = new AbortController();
   call("slow", { ...request, signal: caller.signal }).catch(() => {});
-  await until(() => sim.aza.executions("slow"), 30_000);
+  await until(() => arrived, 30_000);
   caller.abort();
 
-  const arrived = sim.aza.received.find(isSlow);
-  await until(() => arrived.status, 90_000);
+  await until(() => arrived?.status, 90_000);
   const { status, headers } = await call("slow", request);
   const kept = status === 201 && headers["idempotent-replayed"] && sim.aza.executions("slow") === 1;
   return kept ? [] : [{ reference: "slow" }];

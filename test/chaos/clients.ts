@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 
-const MAX_TRIES = 200;
-const PATIENCE_MS = 60_000;
+const ANSWER_MS = 60_000;
+const PATIENCE_MS = 180_000;
 
 /** Runs `work` on every item, `width` at a time. */
 export async function inParallel(items, width, work) {
@@ -12,14 +12,35 @@ export async function inParallel(items, width, work) {
   await Promise.all(Array.from({ length: width }, worker));
 }
 
+const asksForAnother = ({ status, code, headers }) =>
+  code === "in_progress" ||
+  code === "state_unavailable" ||
+  code === "provider_unavailable" ||
+  (status === 429 && code !== "budget_exceeded" && !headers["gateway-outcome"]);
+
 /** Sends a request again, as a client should, until it gets an answer that does not ask for that. */
-export async function persist(workerd, request) {
-  for (let tries = 0; tries < MAX_TRIES; tries++) {
+export async function persist(workerd, request, onRetry) {
+  const deadline = performance.now() + PATIENCE_MS;
+  for (let tries = 0; performance.now() < deadline; tries++) {
     await workerd.up;
-    const answer = await request(AbortSignal.timeout(PATIENCE_MS)).catch(() => undefined);
-    const again = !answer || answer.status === 429 || /^(in_progress|state_unavailable)$/.test(answer.code);
-    if (!again) return answer;
-    await sleep(10 + Math.random() * 90);
+    const answer = await request(AbortSignal.timeout(ANSWER_MS)).catch(() => undefined);
+    if (answer && !asksForAnother(answer)) return answer;
+    onRetry?.();
+    await sleep(Math.min(50 * 2 ** tries, 1000) * (0.5 + Math.random()));
   }
-  throw new Error(`a request had no final answer after ${MAX_TRIES} tries`);
+  throw new Error(`a request had no final answer after ${PATIENCE_MS / 1000} s`);
+}
+
+/** Work that nobody waits for now, and that must be over before the run is judged. */
+export class Background {
+  #running = new Set();
+
+  add(work) {
+    this.#running.add(work);
+    work.then(() => this.#running.delete(work));
+  }
+
+  async finished() {
+    while (this.#running.size > 0) await Promise.all(this.#running);
+  }
 }
