@@ -1,4 +1,4 @@
-/** The gateway that `npm start` runs: the eight founding providers, a backend, an operator and a shop. */
+/** The gateway that `npm start` runs: Stripe for a shop, the founding providers, a backend and an operator. */
 import * as v from "valibot";
 import { defineConfig } from "../gateway/config/define.ts";
 import type { Addresses } from "./sandbox.ts";
@@ -14,6 +14,7 @@ const deliverTo = { url: `${ADDRESSES.app}/events`, secret: { env: "DELIVERY_SEC
 /** Six accounts share this. Their providers leave notifications unsigned, so the URL ends in a secret. */
 const backendOnly = {
   allow: [backendMayCallAnything],
+  settle: {},
   webhooks: { deliverTo, token: { env: "WEBHOOK_TOKEN" } },
 } as const;
 
@@ -27,37 +28,62 @@ const directaCredentials = (prefix: string) => ({
   cashoutPassphrase: { env: `${prefix}_CASHOUT_PASSPHRASE` },
 });
 
+const forOrder = v.strictObject({ order_id: v.string() });
+
 export default defineConfig({
   callers: {
     backend: { apiKey: { env: "BACKEND_KEY" } },
     ops: { apiKey: { env: "OPS_KEY" } },
-    // A browser, with a token from the shop's server that is good for one payment.
+    // A browser, with a token from the shop's server that is good for one call.
     shopper: {
       jwt: { issuer: ADDRESSES.shop, audience: "pay", secret: { env: "SHOP_TOKEN_SECRET" }, singleUse: true },
       origins: [ADDRESSES.shop],
     },
   },
   admin: { callers: ["ops"] },
+  storage: { key: { env: "STORAGE_KEY" } },
+  budgets: { attempts: { per: "subject", seconds: 60, max: 10 } },
   accounts: {
-    falconpay: {
-      provider: "falconpay",
-      baseUrl: ADDRESSES.falconpay,
-      credentials: { apiKey: { env: "FALCONPAY_API_KEY" }, secret: { env: "FALCONPAY_SECRET" } },
+    stripe: {
+      provider: "stripe",
+      baseUrl: ADDRESSES.stripe,
+      credentials: { apiKey: { env: "STRIPE_API_KEY" }, webhookSecret: { env: "STRIPE_WEBHOOK_SECRET" } },
       allow: [
         backendMayCallAnything,
         {
           caller: "shopper",
-          route: "POST /order/create",
+          route: "POST /v1/payment_intents",
           body: v.strictObject({
-            amount: v.number(),
-            countryCode: v.literal("GB"),
-            merchantRecognitionId: v.string(),
+            amount: v.string(),
+            currency: v.literal("gbp"),
+            confirm: v.literal("true"),
+            payment_method: v.string(),
+            metadata: forOrder,
           }),
           // The browser writes the body, but the token says which order and how much.
           when: ({ claims, body }) =>
-            body.merchantRecognitionId === claims.order && body.amount === claims.amount,
+            body.metadata.order_id === claims.order && Number(body.amount) === claims.pence,
+          creates: { payment: "id" },
+          spends: { attempts: 1 },
+        },
+        {
+          caller: "shopper",
+          route: "POST /v1/refunds",
+          body: v.strictObject({ payment_intent: v.string(), metadata: forOrder }),
+          when: ({ claims, body }) => body.metadata.order_id === claims.order && claims.refund === true,
+          owns: { payment: "body.payment_intent" },
         },
       ],
+      // Sooner than by default, since someone is watching.
+      settle: { checkSeconds: [3, 2, 5, 10, 30, 60] },
+      webhooks: { deliverTo },
+    },
+    falconpay: {
+      provider: "falconpay",
+      baseUrl: ADDRESSES.falconpay,
+      credentials: { apiKey: { env: "FALCONPAY_API_KEY" }, secret: { env: "FALCONPAY_SECRET" } },
+      allow: [backendMayCallAnything],
+      settle: {},
       webhooks: { deliverTo },
     },
     aza: {
@@ -65,6 +91,7 @@ export default defineConfig({
       baseUrl: ADDRESSES.aza,
       credentials: { apiKey: { env: "AZA_API_KEY" }, secret: { env: "AZA_SECRET" } },
       allow: [backendMayCallAnything],
+      settle: {},
       // AZA signs the URL that it was given, whichever way its request then arrives.
       webhooks: { deliverTo, url: ADDRESSES.azaWebhook },
     },

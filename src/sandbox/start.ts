@@ -2,7 +2,7 @@
 // The script's second half is for Windows, whose shell has no `exec`.
 import { styleText } from "node:util";
 import { MiniflareCoreError } from "miniflare";
-import type { DeliveredEvent } from "./receiver.ts";
+import type { GatewayEvent } from "../client/index.ts";
 import { startSandbox } from "./sandbox.ts";
 import { welcome } from "./welcome.ts";
 
@@ -14,7 +14,7 @@ function fail(message: string): never {
 /** A caller's text can come back in an event, and must not be able to steer the terminal. */
 const printable = (text: string) => text.replace(/\p{Cc}+/gu, " ");
 
-function onEvent({ type, verifiedBy }: DeliveredEvent, text: string): void {
+function onEvent({ type, verifiedBy }: GatewayEvent, text: string): void {
   // Cut from the text, since parsing would respell 510.50 and round long ids.
   const data = text.slice(text.indexOf('"data":') + '"data":'.length, -1);
   console.log(styleText("green", "event"), printable(`${type} (verified by ${verifiedBy}) ${data}`));

@@ -34,7 +34,7 @@ export function welcome({ gatewayUrl, shopUrl, controlsUrl, env }: Sandbox): str
   return `${bold("An account is named by the path or by <name>.localhost. Either works for each of these:")}
 ${OTHERS.map((example, i) => curl(example, i % 2 ? "path" : "host")).join("\n")}
 
-${bold("Have any of the eight providers send a webhook:")}
+${bold("Have any of these eight providers send a webhook:")}
   curl -X POST ${controlsUrl}/notify/aza
 
 ${bold("Create a FalconPay order, repeat it (Idempotent-Replayed: true), then pay it as its customer:")}

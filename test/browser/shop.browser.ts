@@ -29,7 +29,6 @@ afterEach(async () => {
   // Ingo's participant id is no secret, and its five digits could be a port's.
   const { INGO_PARTICIPANT_ID: _, ...secrets } = sandbox.env;
   expect(Object.keys(secrets).filter((name) => seen.includes(secrets[name]))).toEqual([]);
-  expect(seen).not.toMatch(/x-payin-/i);
 });
 
 async function transcript(request) {
@@ -76,38 +75,41 @@ async function visit(viewport = { width: 1100, height: 760 }) {
   };
 }
 
-const received = (id) => sandbox.sim.falconpay.received.filter(({ body }) => body.includes(id));
+const received = (text) => sandbox.sim.stripe.received.filter(({ body }) => body.includes(text));
+const PAID = "Paid, once";
 
 test("a shopper pays, and only the webhook marks the order paid", async () => {
   const shop = await visit();
   await shop.button("Sign in as Shopper A").waitFor();
   await shop.screenshot("shop-signed-out");
   const id = await shop.signIn();
+  const { webhookUrl } = sandbox.sim.stripe;
+  sandbox.sim.stripe.webhookUrl = undefined;
   await shop.button("Pay £48.00").click();
-  await shop.shows("status", "Awaiting approval");
-  await shop.button("Approve at FalconPay").waitFor();
-  await shop.screenshot("shop-approval");
+  await expect.poll(shop.counts).toEqual([1, 1, 1]);
+  await expect.poll(shop.badges).toEqual(["200 Forwarded"]);
+  expect(await shop.text("status")).toBe("Unpaid");
 
-  const completed = () =>
-    events.filter(({ type, data }) => type.endsWith(".completed") && data.merchantRecognitionId === id);
-  expect(completed()).toEqual([]);
-  await shop.button("Approve at FalconPay").click();
-  await shop.shows("status", "Paid");
-  expect(completed()).toMatchObject([{ verifiedBy: "signature", data: { amount: 48, currency: "GBP" } }]);
-  expect(await shop.counts()).toEqual([1, 1, 1]);
-  expect((await Promise.all(traffic)).join()).toContain('"paymentUrl":');
+  sandbox.sim.stripe.webhookUrl = webhookUrl;
+  await sandbox.sim.stripe.notify(webhookUrl, { id: sandbox.sim.stripe.books.of(id)[0].id });
+  await shop.shows("status", PAID);
+  expect(events.filter(({ summary }) => summary?.reference === id)).toMatchObject([
+    { verifiedBy: "signature", summary: { status: "succeeded", amount: "48.00", currency: "GBP" } },
+  ]);
+  expect((await Promise.all(traffic)).join()).toContain('"payment_intent"');
 });
 
 test.each([
-  ["a real double-click", (shop) => shop.button("Pay £48.00").dblclick(), ["200 Forwarded", "200 Replayed"]],
-  ["two calls at once", (shop) => shop.button("Double-click").click(), ["200 Forwarded", "200 Replayed"]],
-  ["a lost reply", (shop) => shop.button("Lose the reply").click(), ["200 Replayed", "Reply lost"]],
-])("%s makes one charge", async (_, act, badges) => {
+  ["a real double-click", (shop) => shop.button("Pay £48.00").dblclick()],
+  ["two calls at once", (shop) => shop.button("Double-click").click()],
+])("%s makes one charge", async (_, act) => {
   const shop = await visit();
   const id = await shop.signIn();
   await act(shop);
-  await expect.poll(async () => (await shop.badges()).sort()).toEqual(badges);
-  await expect.poll(shop.counts).toEqual([2, 1, 1]);
+  await expect
+    .poll(async () => (await shop.badges()).sort())
+    .toEqual(["200 Forwarded", "200 Replayed", "Verified"]);
+  expect(await shop.counts()).toEqual([2, 1, 1]);
   expect(received(id)).toHaveLength(1);
 });
 
@@ -115,39 +117,60 @@ test("paying again after a reload makes no second charge", async () => {
   const shop = await visit();
   const id = await shop.signIn();
   await shop.button("Pay £48.00").click();
-  await shop.shows("executed", "1");
+  await shop.shows("status", PAID);
   await shop.page.reload();
   await shop.button("Pay £48.00").click();
   await expect.poll(shop.badges).toEqual(["200 Replayed"]);
   expect(received(id)).toHaveLength(1);
 });
 
-test("a tampered amount never reaches FalconPay, and the order can still be paid", async () => {
+test("a tampered amount never reaches Stripe, and the order can still be paid", async () => {
   const shop = await visit();
   const id = await shop.signIn();
   await shop.button("Tamper").click();
   await expect.poll(shop.badges).toEqual(["403 Refused"]);
   expect(received(id)).toEqual([]);
 
-  await shop.button("Lose the reply").click();
-  await shop.button("Approve at FalconPay").click();
-  await shop.shows("status", "Paid");
-  expect(await shop.counts()).toEqual([3, 1, 1]);
-  expect(received(id).map(({ body }) => JSON.parse(body).amount)).toEqual([48]);
-  await shop.page.mouse.move(0, 0);
-  await shop.screenshot("shop");
+  await shop.button("Pay £48.00").click();
+  await shop.shows("status", PAID);
+  expect(received(id).map(({ body }) => new URLSearchParams(String(body)).get("amount"))).toEqual(["4800"]);
 });
 
-test("when FalconPay's answer never comes, the page says that the outcome is unknown", async () => {
+test("when Stripe's reply is lost, the payment settles by itself and stays its shopper's", async () => {
   const shop = await visit();
   const id = await shop.signIn();
-  sandbox.sim.falconpay.fail({ at: "after", do: "cut" });
+  await shop.button("Lose the reply").click();
+  await expect.poll(shop.badges).toContain("502 Unknown");
+  await shop.shows("status", PAID);
+  await expect.poll(shop.badges).toContain("409 Settled");
+  expect(await shop.text("notice")).toBe("");
+
+  const [payment, ...others] = sandbox.sim.stripe.books.of(id);
+  expect(others).toEqual([]);
+  const settled = () =>
+    events.filter(({ type, data }) => type === "gateway.outcome_settled" && data.idempotencyKey === id);
+  await expect.poll(settled).toMatchObject([{ data: { outcome: "executed", by: "event" } }]);
+
+  await shop.button("A stranger's refund").click();
+  await expect.poll(shop.badges).toContain("403 Refused");
+  expect(received(payment.id)).toEqual([]);
+  await shop.page.mouse.move(0, 0);
+  await shop.screenshot("shop");
+
+  await shop.button("Refund my payment").click();
+  await shop.shows("status", "Refunded");
+  expect(sandbox.sim.stripe.executions(payment.id)).toBe(1);
+});
+
+test("a burst of card testing stops at the budget, and other shoppers can still pay", async () => {
+  const shop = await visit();
+  await shop.signIn("Shopper B");
+  await shop.button("Card testing").click();
+  await expect.poll(shop.badges).toEqual(["20 refused"]);
+  expect(received("pm_stolen")).toHaveLength(10);
   await shop.button("Pay £48.00").click();
-  await expect.poll(() => shop.text("notice")).toContain("not known");
-  await shop.button("Tamper").click();
-  await expect.poll(shop.badges).toEqual(["502 outcome_unknown", "409 outcome_unknown", "403 Refused"]);
-  await expect.poll(() => shop.text("notice")).toContain("not known");
-  expect(received(id)).toHaveLength(1);
+  await shop.shows("status", PAID);
+  await shop.screenshot("shop-card-testing");
 });
 
 test("only its own shopper gets a token for an order", async () => {
@@ -170,8 +193,7 @@ test("the shop fits a phone", async () => {
   await shop.signIn();
   await shop.button("Tamper").click();
   await shop.button("Double-click").click();
-  await shop.button("Approve at FalconPay").click();
-  await shop.shows("status", "Paid");
+  await shop.shows("status", PAID);
   await shop.screenshot("shop-phone");
   expect(await shop.page.evaluate(() => document.documentElement.scrollWidth)).toBe(360);
 });

@@ -7,7 +7,7 @@ import { type Context, Hono } from "hono";
 import { getCookie, setCookie } from "hono/cookie";
 import { HTTPException } from "hono/http-exception";
 import { SignJWT } from "jose";
-import { parseObject, type SimulatedServer } from "../simulator/index.ts";
+import type { Received, SimulatedServer } from "../simulator/index.ts";
 import type { Order, Orders } from "./orders.ts";
 
 /** What the page is told of the signed-in shopper's order. */
@@ -18,34 +18,43 @@ export interface OrderView extends Order {
   readonly executed: number;
 }
 
+export interface StrangersOrder extends Order {
+  readonly token: string;
+}
+
 interface ShopOptions {
   readonly url: string;
   readonly gatewayUrl: string;
   readonly tokenSecret: string;
   readonly orders: Orders;
-  readonly falconpay: SimulatedServer;
+  readonly stripe: SimulatedServer;
 }
 
 const SHOPPERS = ["Shopper A", "Shopper B"];
 
-/** The order's id is the `jti`, so that however many tokens a shopper fetches, together they buy one call. */
-function paymentToken(order: Order, { url, tokenSecret }: ShopOptions): Promise<string> {
-  return new SignJWT({ order: order.id, amount: order.amount })
+/** What a token allows: to pay this many pence for an order, or to refund under its name. */
+type Grant = { pence: number } | { refund: true };
+
+/** The order gives the `jti`, so that however many tokens a shopper fetches, together they buy one call. */
+function tokenFor(order: Order, grant: Grant, { url, tokenSecret }: ShopOptions): Promise<string> {
+  return new SignJWT({ order: order.id, ...grant })
     .setProtectedHeader({ alg: "HS256" })
     .setIssuer(url)
     .setAudience("pay")
     .setSubject(order.shopper)
-    .setJti(order.id)
+    .setJti("refund" in grant ? `refund-${order.id}` : order.id)
     .setExpirationTime("2 minutes")
     .sign(Buffer.from(tokenSecret));
 }
 
-function viewOf(order: Order, { gatewayUrl, falconpay }: ShopOptions): OrderView {
-  const received = falconpay.received.filter(
-    ({ body }) => parseObject(body)?.merchantRecognitionId === order.id,
-  );
-  const payUrl = `${gatewayUrl}/falconpay`;
-  return { ...order, payUrl, received: received.length, executed: falconpay.executions(order.id) };
+const paysFor =
+  ({ id }: Order) =>
+  (request: Received) =>
+    request.url === "/v1/payment_intents" && request.body.includes(id);
+
+function viewOf(order: Order, { gatewayUrl, stripe }: ShopOptions): OrderView {
+  const received = stripe.received.filter(paysFor(order)).length;
+  return { ...order, payUrl: `${gatewayUrl}/stripe`, received, executed: stripe.executions(order.id) };
 }
 
 async function servePage(app: Hono): Promise<void> {
@@ -64,8 +73,7 @@ async function servePage(app: Hono): Promise<void> {
 }
 
 export async function createShop(options: ShopOptions): Promise<Hono> {
-  const { url, gatewayUrl, orders, falconpay } = options;
-  const reachable = `'self' ${gatewayUrl} ${new URL(falconpay.baseUrl).origin}`;
+  const { url, gatewayUrl, orders, stripe } = options;
   const sessions = new Map<string | undefined, string>();
   // Cookies ignore ports, and two sandboxes may run at once.
   const cookie = `shop-${new URL(url).port}`;
@@ -76,12 +84,18 @@ export async function createShop(options: ShopOptions): Promise<Hono> {
     return shopper;
   }
 
+  function orderOf(c: Context): Order {
+    const order = orders.find(shopperOf(c), c.req.param("id") ?? "");
+    if (!order) throw new HTTPException(404, { message: "You have no such order." });
+    return order;
+  }
+
   const app = new Hono().use(async (c, next) => {
     // The gateway lists one origin for the shop, and localhost is another.
     if (c.req.header("host") !== new URL(url).host) return c.redirect(url);
     c.header(
       "Content-Security-Policy",
-      `default-src 'self'; connect-src ${reachable}; frame-ancestors 'none'`,
+      `default-src 'self'; connect-src 'self' ${gatewayUrl}; frame-ancestors 'none'`,
     );
     c.header("Cache-Control", "no-store");
     return next();
@@ -107,8 +121,23 @@ export async function createShop(options: ShopOptions): Promise<Hono> {
   });
   app.post("/api/orders", (c) => c.json(viewOf(orders.open(shopperOf(c)), options), 201));
   app.post("/api/orders/:id/token", async (c) => {
-    const order = orders.find(shopperOf(c), c.req.param("id"));
-    return order ? c.text(await paymentToken(order, options)) : c.text("You have no such order.", 404);
+    const order = orderOf(c);
+    return c.text(await tokenFor(order, { pence: order.pence }, options));
+  });
+  app.post("/api/orders/:id/refund-token", async (c) => {
+    const order = orderOf(c);
+    if (order.status === "unpaid") return c.text("This order has not been paid.", 409);
+    return c.text(await tokenFor(order, { refund: true }, options));
+  });
+
+  // A real shop has neither of these: they stage what the page's buttons show.
+  app.post("/demo/lose-replies/:id", (c) => {
+    stripe.fail({ at: "after", do: "cut" }, { times: Infinity, when: paysFor(orderOf(c)) });
+    return c.body(null, 204);
+  });
+  app.post("/demo/stranger", async (c) => {
+    const order = orders.open("A stranger");
+    return c.json({ ...order, token: await tokenFor(order, { pence: order.pence, refund: true }, options) });
   });
   return app;
 }

@@ -1,9 +1,10 @@
 /** As much of Stripe as a checkout needs: payment intents, refunds, idempotency keys and events. */
+import { setMaxListeners } from "node:events";
 import { hmac, randomKey } from "./checks.ts";
 import type { Reply } from "./faults.ts";
 import { json } from "./json.ts";
 import { type Call, type ProviderOptions, serve } from "./server.ts";
-import { jsonWebhook, nextId, type WebhookOptions, webhooks } from "./webhooks.ts";
+import { jsonWebhook, nextId, sendUntilAcknowledged, type WebhookOptions, webhooks } from "./webhooks.ts";
 
 interface StripeWebhook extends WebhookOptions {
   /** The payment intent or refund that the event is about. By default a new, paid intent. */
@@ -25,6 +26,8 @@ interface StripeObject {
 /** An object, with the event that its creation gave rise to. */
 type Made = { object: StripeObject; type: string; eventId: string; key: string | null };
 
+const EVENT_DELAY_MS = 1_500;
+
 const refuse = (status: number, type: string, message: string, code?: string) =>
   json(status, { error: { type, code, message } });
 const invalid = (message: string, code?: string) => refuse(400, "invalid_request_error", message, code);
@@ -39,6 +42,8 @@ export async function startStripe(options: ProviderOptions<{ apiKey: string; web
   const made = new Map<string, Made>();
   const refunded = new Set<string>();
   const requests = new Map<string, string>();
+  const closing = new AbortController();
+  setMaxListeners(0, closing.signal);
   const seconds = () => Math.floor(now() / 1000);
 
   function handle(call: Call): Reply {
@@ -48,6 +53,7 @@ export async function startStripe(options: ProviderOptions<{ apiKey: string; web
     const route = `${call.method} ${call.path}`;
     if (route === "POST /v1/payment_intents") return createOnce(call, pay);
     if (route === "POST /v1/refunds") return createOnce(call, refund);
+    if (route === "GET /v1/balance") return json(200, { object: "balance", available: [], pending: [] });
     const found = made.get(/^GET \/v1\/(?:payment_intents|refunds)\/(\w+)$/.exec(route)?.[1] ?? "");
     return found
       ? json(200, found.object)
@@ -132,9 +138,12 @@ export async function startStripe(options: ProviderOptions<{ apiKey: string; web
     };
   }
 
-  return {
-    ...(await serve(handle, options)),
+  const server = await serve(handle, options);
+  const stripe = {
+    ...server,
     credentials,
+    /** Where the event of each new object is sent, a moment after the call. */
+    webhookUrl: undefined as string | undefined,
     sample: (reference: string) => ({
       method: "POST",
       path: "/v1/payment_intents",
@@ -157,5 +166,14 @@ export async function startStripe(options: ProviderOptions<{ apiKey: string; web
       webhook.headers["stripe-signature"] = `t=${time},v1=${signature}`;
       return webhook;
     }),
+    close(): Promise<void> {
+      closing.abort();
+      return server.close();
+    },
   };
+  server.activity.on("executed", ({ id }) => {
+    if (!stripe.webhookUrl) return;
+    void sendUntilAcknowledged(stripe.webhook(stripe.webhookUrl, { id }), closing.signal, EVENT_DELAY_MS);
+  });
+  return stripe;
 }

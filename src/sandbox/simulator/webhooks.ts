@@ -20,12 +20,16 @@ export function sendWebhook({ url, headers, body }: Webhook, signal?: AbortSigna
   return fetch(url, { method: "POST", headers, body, redirect: "manual", signal });
 }
 
-const PAUSES_MS = [0, 100, 500, 2_000, 5_000];
+const PAUSES_MS = [100, 500, 2_000, 5_000];
 const TIMEOUT_MS = 10_000;
 
 /** Sends a webhook until it is acknowledged, the attempts run out or the simulator closes. */
-export async function sendUntilAcknowledged(webhook: Webhook, closed: AbortSignal): Promise<boolean> {
-  for (const pause of PAUSES_MS) {
+export async function sendUntilAcknowledged(
+  webhook: Webhook,
+  closed: AbortSignal,
+  delayMs = 0,
+): Promise<boolean> {
+  for (const pause of [delayMs, ...PAUSES_MS]) {
     try {
       await sleep(pause, undefined, { signal: closed });
       const response = await sendWebhook(webhook, AbortSignal.any([closed, AbortSignal.timeout(TIMEOUT_MS)]));

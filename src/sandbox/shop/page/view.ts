@@ -34,25 +34,40 @@ export function addStep(title: string): (tone: Tone, badge: string, detail: stri
   };
 }
 
-/** Shows an attempt as it leaves, and gives the function that shows how it ended. */
-export function watchAttempt({ body }: RequestInit): (end: Response | "lost" | "unreachable") => void {
-  const { amount } = JSON.parse(new TextDecoder().decode(body as ArrayBuffer)) as { amount: number };
+/** Whether the last answer about this order left its payment in doubt. */
+let checking = false;
+
+function describe(response: Response | undefined): [Tone, badge: string, detail: string] {
+  if (!response) return ["warn", "No answer", "The connection to the gateway failed."];
+  const { status, headers, ok } = response;
+  const code = headers.get("gateway-error");
+  if (headers.get("gateway-outcome") === "unknown") {
+    return [
+      "warn",
+      `${status} Unknown`,
+      "Stripe's reply never reached the gateway, which is now finding out.",
+    ];
+  }
+  if (code === "already_executed") {
+    return ["good", `${status} Settled`, "The gateway found Stripe's event for this call. Not sent on."];
+  }
+  if (code === "forbidden") return ["bad", "403 Refused", "The body does not match the token. Not sent on."];
+  if (code) return ["bad", `${status} ${code}`, "This is the gateway's own answer."];
+  if (headers.has("idempotent-replayed")) {
+    return ["plain", `${status} Replayed`, "Answered from the gateway's ledger. Not sent on."];
+  }
+  return [ok ? "good" : "bad", `${status} Forwarded`, "Signed by the gateway and sent to Stripe."];
+}
+
+/** Shows an attempt to pay as it leaves, and gives the function that shows how it ended. */
+export function watchAttempt({ body }: RequestInit): (response: Response | undefined) => void {
+  const pence = Number(new URLSearchParams(new TextDecoder().decode(body as ArrayBuffer)).get("amount"));
   const number = Number(element("sent").textContent) + 1;
   setText("sent", number);
-  const end = addStep(`Request ${number}: ${pounds.format(amount)}`);
+  const end = addStep(`Request ${number}: ${pounds.format(pence / 100)}`);
   return (response) => {
-    if (response === "lost")
-      return end("warn", "Reply lost", "The gateway answered, but this page dropped it. The client retries.");
-    if (response === "unreachable") return end("warn", "No answer", "The connection to the gateway failed.");
-    const { status, headers, ok } = response;
-    const code = headers.get("gateway-error");
-    if (code === "forbidden")
-      return end("bad", "403 Refused", "The body does not match the token. Not sent on.");
-    if (code) return end("bad", `${status} ${code}`, "This is the gateway's own answer.");
-    if (headers.has("idempotent-replayed")) {
-      return end("plain", `${status} Replayed`, "Answered from the gateway's ledger. Not sent on.");
-    }
-    end(ok ? "good" : "bad", `${status} Forwarded`, "Signed by the gateway and sent to FalconPay.");
+    checking ||= response?.headers.get("gateway-outcome") === "unknown";
+    end(...describe(response));
   };
 }
 
@@ -60,21 +75,30 @@ export function clearTimeline(): void {
   element("timeline").replaceChildren();
   setText("sent", 0);
   notify("");
+  checking = false;
 }
 
-export function render(order: OrderView | null, approvable: boolean): void {
+function statusOf({ status, executed }: OrderView): [Tone, string] {
+  if (status === "refunded") return ["plain", "Refunded"];
+  if (status === "paid") return executed === 1 ? ["good", "Paid, once"] : ["bad", `Paid ${executed} times`];
+  return checking ? ["warn", "Checking"] : ["plain", "Unpaid"];
+}
+
+export function render(order: OrderView | null): void {
   element("signed-out").hidden = order !== null;
   element("signed-in").hidden = element("account").hidden = order === null;
-  element("approval").hidden = !approvable || order?.paid !== false;
-  element("receipt").hidden = !order?.paid;
-  for (const button of element("mischief").querySelectorAll("button")) button.disabled = order === null;
+  element("receipt").hidden = element("refund").hidden = order?.status !== "paid";
+  for (const button of element("mischief").querySelectorAll("button")) {
+    button.disabled = button.id === "strangers-refund" ? !order?.paymentId : order === null;
+  }
   setText("received", order?.received ?? 0);
   setText("executed", order?.executed ?? 0);
   if (!order) return;
   setText("shopper", order.shopper);
   setText("order-id", order.id);
-  setText("pay", `Pay ${pounds.format(order.amount)}${order.paid ? " again" : ""}`);
-  element("pay").classList.toggle("primary", !order.paid && !approvable);
-  setText("status", order.paid ? "Paid" : order.executed > 0 ? "Awaiting approval" : "Unpaid");
-  element("status").dataset.tone = order.paid ? "good" : order.executed > 0 ? "warn" : "plain";
+  setText("pay", `Pay ${pounds.format(order.pence / 100)}${order.status === "unpaid" ? "" : " again"}`);
+  element("pay").classList.toggle("primary", order.status === "unpaid");
+  const [tone, status] = statusOf(order);
+  setText("status", status);
+  element("status").dataset.tone = tone;
 }
