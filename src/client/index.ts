@@ -46,7 +46,12 @@ interface Problem {
 
 export type CallResult =
   /** The provider's own answer, be it yes or no. */
-  | { readonly outcome: "answered"; readonly key: string; readonly response: Response }
+  | {
+      readonly outcome: "answered";
+      readonly key: string;
+      readonly response: Response;
+      readonly problem?: undefined;
+    }
   | {
       /**
        * - `unknown`: it may have been executed. Repeat it with `key`, never with a new one.
