@@ -111,7 +111,7 @@ async function play(history, account) {
 }
 
 test("in any history across a deploy, no key executes twice and no reply changes", async () => {
-  const histories = fc.sample(steps, { seed: SEED, numRuns: ACCOUNTS.length, unbiased: true });
+  const histories = await fc.sample(steps, { seed: SEED, numRuns: ACCOUNTS.length, unbiased: true });
   const seen = (await Promise.all(histories.map((history, i) => play(history, ACCOUNTS[i])))).flat();
   const met = [
     "old old 201",

@@ -6,7 +6,11 @@ let world;
 let kv;
 beforeAll(async () => {
   world = await startTwoIsolates(
-    ({ accounts }) => Object.assign(accounts, { twin: accounts.cardspro, moved: accounts.aza }),
+    ({ accounts }) =>
+      Object.assign(accounts, {
+        twin: accounts.cardspro,
+        moved: { ...accounts.aza, settle: { checkSeconds: [0] } },
+      }),
     (config) => {
       const { accounts } = config;
       return {
@@ -46,7 +50,7 @@ describe("the edge's copy", () => {
 
   test("costs a first-time request no KV operation", async () => {
     const firsts = () => Promise.all(Array.from({ length: 10 }, () => payment(world).send()));
-    expect(await cost(world.gateway, firsts)).toMatchObject({ LEDGER: 10, kvGet: 0, kvPut: 0 });
+    expect(await cost(world.gateway, firsts)).toMatchObject({ LEDGER: 20, kvGet: 0, kvPut: 0 });
   });
 
   test("keeps all but a handful of 1,000 repeats from the ledger", async () => {
@@ -211,12 +215,10 @@ describe("millisecond nonces", () => {
   });
 });
 
-test("mid-deploy, a ledger with another base URL for the account sends nothing", async () => {
+test("a call that went to another base URL is not looked for at this one", async () => {
   const call = payment(world, "moved", { provider: "aza" });
-  expect(await world.second.call("moved", call.request)).toMatchObject({
-    status: 503,
-    code: "state_unavailable",
-  });
-  expect(world.sim.aza.executions(call.reference)).toBe(0);
-  expect((await call.send()).status).toBeLessThan(300);
+  world.sim.ipay.fail({ at: "before", do: "cut" }, { when: ({ body }) => body.includes(call.reference) });
+  expect((await world.second.call("moved", call.request)).code).toBe("outcome_unknown");
+  await expect.poll(call.record).toMatchObject({ state: "unknown", checks: [], nextCheckAt: null });
+  expect(world.sim.aza.received.filter(({ url }) => url.includes(call.reference))).toEqual([]);
 });

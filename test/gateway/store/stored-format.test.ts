@@ -20,7 +20,7 @@ describe.each(readdirSync(FOLDER).filter((file) => file.endsWith(".json")))("sta
     const object = objectOf(scene.gateway, binding, name);
     const tables = await object(
       "sql",
-      "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT GLOB '_*'",
+      "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT GLOB '_*' AND name NOT GLOB 'search_words_*'",
     );
     await object("sql", [...tables.map((table) => `DROP TABLE ${table.name}`), ...sql].join(";"));
     await object("restart");

@@ -46,11 +46,12 @@ export class Checks implements Queue {
   }
 
   next(limit: number): { key: number; dueAt: number }[] {
-    let turn = this.#startedAt;
+    let turn = this.#startedAt + GAP_MS;
     return this.#parts.records.doubts.due(limit).map(({ key, dueAt }) => {
       if (this.#running.has(key)) return { key, dueAt };
-      turn = Math.max(dueAt, turn + GAP_MS);
-      return { key, dueAt: turn };
+      const startsAt = Math.max(dueAt, turn);
+      turn = Math.max(startsAt, Date.now()) + GAP_MS;
+      return { key, dueAt: startsAt };
     });
   }
 
@@ -143,6 +144,7 @@ export class Checks implements Queue {
       const before = this.#stillUnknown(serial);
       if (!before) break;
       const given = { ...opened, ...before, known: { ...opened.known, now: Date.now() } };
+      if (findings.length === 0) this.#startedAt = given.known.now;
       let finding = await WAYS[way](given).catch((error: unknown): Finding => {
         logError(error, { account: opened.account.name, id: before.call.id });
         return { reason: "error" };

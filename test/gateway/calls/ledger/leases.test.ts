@@ -42,7 +42,9 @@ describe.concurrent("a lease", () => {
     }
   });
 
-  test("that ends with no record makes its call unknown by alarm, though the caller has the reply", async () => {
+  test("that ends with no record makes its call unknown by alarm, though the caller has the reply", async ({
+    expect,
+  }) => {
     const call = payment(world, "brief", { provider: "aza" });
     await call.spoilTrips({ record: "held" });
     expect((await call.send()).status).toBe(201);
@@ -70,7 +72,7 @@ describe.concurrent("a lost answer", () => {
     expect(call.arrivals()).toHaveLength(1);
   });
 
-  test("to every try at a claim sends nothing, and leaves the key free", async () => {
+  test("to every try at a claim sends nothing, and leaves the key free", async ({ expect }) => {
     const call = payment(world);
     await call.spoilTrips({ claim: "lost always" });
     expect((await call.send()).code).toBe("state_unavailable");
@@ -145,7 +147,9 @@ describe.concurrent("a record that comes late", () => {
     });
   });
 
-  test("takes the key back from an operator who was wrong, so that no repeat pays again", async () => {
+  test("takes the key back from an operator who was wrong, so that no repeat pays again", async ({
+    expect,
+  }) => {
     const call = await unrecorded("aza");
     const { id } = (await call.resolve("not_executed")).json();
     await call.spoilTrips({});

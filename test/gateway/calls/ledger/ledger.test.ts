@@ -157,7 +157,7 @@ describe("the state table", () => {
       const { path, body } = call.request;
       const others = [
         { method: "PATCH" },
-        { path: "/v1/transactions" },
+        { path: "/v1/senders" },
         { path: `${path}?a=1` },
         { headers: { "x-tenant": "b" } },
         { body: `${body} ` },

@@ -70,7 +70,9 @@ function failLookups(call, fault) {
 }
 
 describe.concurrent("a look-up", () => {
-  test("that finds the order settles it as executed, and tells the app, repeats and the operator", async () => {
+  test("that finds the order settles it as executed, and tells the app, repeats and the operator", async ({
+    expect,
+  }) => {
     const call = await unknownPayment(world, "aza");
     const settled = await call.settled();
     const providerId = idOf("aza", call);
@@ -151,7 +153,7 @@ describe.concurrent("a look-up", () => {
     expect(await call.record()).toMatchObject({ state: "unknown" });
   });
 
-  test("asks for a reference as text", async () => {
+  test("asks for a reference as text", async ({ expect }) => {
     const reference = `a&external_id=b #é'"/../${randomUUID()}`;
     const key = randomUUID();
     const isMine = ({ body }) => body.includes(reference.slice(-36));
@@ -173,7 +175,7 @@ describe.concurrent("a look-up", () => {
     expect((await leftToPerson(call)).checks).toEqual([]);
   });
 
-  test("can be declared with defineProvider, and is made in the caller's account", async () => {
+  test("can be declared with defineProvider, and is made in the caller's account", async ({ expect }) => {
     const request = {
       path: "/shops/s1/orders",
       body: '{"ref":"a/b","till":7}',
@@ -185,7 +187,7 @@ describe.concurrent("a look-up", () => {
     expect(acme.lookups).toContainEqual(["/s1/7/a%2Fb", "m"]);
   });
 
-  test("whose adapter throws settles nothing, and the log does not quote the answer", async () => {
+  test("whose adapter throws settles nothing, and the log does not quote the answer", async ({ expect }) => {
     await world.call("acme", { path: "/shops/s1/orders", body: '{"ref":"throws","till":7}', key: "throws" });
     const record = async () => (await world.admin("acme", "/calls?reference=throws")).json().items[0];
     await expect
@@ -332,7 +334,7 @@ describe.concurrent("checks", () => {
     expect(Date.parse((await call.record()).nextCheckAt)).toBeGreaterThan(Date.now() + 500_000);
   });
 
-  test("keep an operator waiting until the one under way has ended", async () => {
+  test("keep an operator waiting until the one under way has ended", async ({ expect }) => {
     const call = atAza("patient");
     const provider = failLookups(call, { at: "after", do: "hang" });
     call.fail({ at: "after", do: "cut" });
