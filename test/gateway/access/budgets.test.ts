@@ -28,6 +28,7 @@ beforeAll(async () => {
       spends: { money: code("({ env, params }) => env.PRICES.get(params.sku)") },
     },
     { caller, route: "POST /nan", spends: { money: code("() => NaN") } },
+    { caller, route: "POST /v1/transactions", spends: { once: 1 } },
     { caller, route: "POST /watched", spends: { watched: 1 } },
     { caller, route: "POST /shared", spends: { thrice: 1, shared: 1 } },
     { caller: "guest", route: "GET /visit", spends: { visits: 1 } },
@@ -46,6 +47,11 @@ beforeAll(async () => {
     allow,
     accounts: {
       hooked: { credentials: { apiKey: key, webhookSecret: key }, webhooks },
+      settling: {
+        provider: "aza",
+        credentials: { apiKey: key, secret: key },
+        settle: { checkSeconds: [0], absentAfterSeconds: 0 },
+      },
       unset: { credentials: { apiKey: { env: "UNSET" } } },
     },
     config: {
@@ -258,6 +264,16 @@ describe("a spend", () => {
       expect((await post("/unset/once", request)).code).toBe("not_configured");
       await expect.poll(() => hasRoom(post)).toBe(true);
     });
+  });
+
+  test("is given back when a look-up shows that its call was not executed", async () => {
+    const post = await newUser();
+    const { promise: lookup, resolve: answerLookup } = Promise.withResolvers();
+    world.provider.answer = ({ method }) => (method === "GET" ? lookup : { status: 504 });
+    await post("/settling/v1/transactions", { body: '{"transaction":{"external_id":"order-7"}}' });
+    expect(await hasRoom(post)).toBe(false);
+    answerLookup({ body: '{"object":[]}' });
+    await expect.poll(() => hasRoom(post)).toBe(true);
   });
 
   test.each([

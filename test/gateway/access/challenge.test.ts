@@ -144,3 +144,12 @@ test("a page may send the gateway's headers, and read the refusal", async () => 
   expect(refused.headers["access-control-allow-origin"]).toBe(ORIGIN);
   expect(refused.headers["access-control-expose-headers"]).toContain("gateway-error");
 });
+
+// Last, since it stops the stand-in.
+test("while Turnstile is down, only a repeat is answered", async () => {
+  const [token, key] = [turnstile.issue(), randomUUID()];
+  const { text } = await pay(token, { key });
+  turnstile.close();
+  expect(await pay(turnstile.issue())).toMatchObject({ status: 503, code: "state_unavailable", sent: [] });
+  expect(await pay(token, { key })).toMatchObject({ text, sent: [] });
+});

@@ -35,6 +35,7 @@ beforeAll(async () => {
       route: "GET /payments/:id",
       when: code("({ claims, env }) => claims.sub === env.AUDITOR"),
     },
+    { caller, route: "POST /v1/transactions", creates: { payment: "object.id", card: "object.card.id" } },
     { caller: "backend", route: "POST /plain" },
     { caller: "guest", route: "GET /prices" },
   ];
@@ -45,7 +46,18 @@ beforeAll(async () => {
     backend: { apiKey: { env: "BACKEND_KEY" } },
     guest: { public: true },
   };
-  world = await startAccess({ callers, allow, env: { BACKEND_KEY, AUDITOR: "carol" } });
+  const key = { env: "PROVIDER_KEY" };
+  const settling = {
+    provider: "aza",
+    credentials: { apiKey: key, secret: key },
+    settle: { checkSeconds: [0] },
+  };
+  world = await startAccess({
+    callers,
+    allow,
+    accounts: { settling },
+    env: { BACKEND_KEY, AUDITOR: "carol" },
+  });
   [alice, bob] = await Promise.all(["alice", "bob"].map((sub) => mint(world.secret, { sub })));
 });
 // With nothing remembered, every answer comes from storage.
@@ -141,6 +153,18 @@ describe("creates", () => {
     await create(alice, "", { account: "shop", key: "resent", status: 504 });
     const id = await paymentOf(alice, { account: "shop", key: "resent" });
     expect((await world.call(`/shop/payments/${id}`, { token: alice })).status).toBe(200);
+  });
+
+  test("counts the id that a look-up finds later, for the kind that it is the id of", async () => {
+    const found = JSON.stringify({ object: [{ id: "found", external_id: "order-7" }] });
+    world.provider.answer = ({ method }) => (method === "GET" ? { body: found } : { status: 504 });
+    const request = { token: alice, key: "lost", body: '{"transaction":{"external_id":"order-7"}}' };
+    const pay = async () => (await world.call("/settling/v1/transactions", request)).json();
+    await expect.poll(pay).toMatchObject({ code: "already_executed", providerId: "found" });
+
+    const statusOf = async (kind, token) => (await world.call(`/settling/${kind}/found`, { token })).status;
+    expect(await statusOf("payments", alice)).toBe(200);
+    expect([await statusOf("payments", bob), await statusOf("cards", alice)]).toEqual([403, 403]);
   });
 
   test.each([

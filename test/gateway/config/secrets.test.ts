@@ -19,6 +19,19 @@ beforeAll(async () => {
       accounts[name] = using("secret", name);
     accounts.BROKEN = using("apiKey", "BROKEN");
     env.d24_cashoutSecret = "";
+    const { baseUrl, webhooks } = accounts.aza;
+    Object.assign(env, {
+      BASE_URL: `${baseUrl}/\n`,
+      HOOK_URL: webhooks.url,
+      APP_URL: webhooks.deliverTo.url,
+    });
+    const deliverTo = { ...webhooks.deliverTo, url: { env: "APP_URL" } };
+    accounts.URLS = {
+      ...accounts.aza,
+      baseUrl: { env: "BASE_URL" },
+      webhooks: { url: { env: "HOOK_URL" }, deliverTo },
+    };
+    accounts.NO_URL = { ...accounts.aza, baseUrl: { env: "NO_URL" } };
     const inStore = (name) => ({ store_id: "store", secret_name: name });
     return { worker: { secretsStoreSecrets: { STORED: inStore("aza"), UNSTORED: inStore("absent") } } };
   });
@@ -39,6 +52,7 @@ test.each([
   ["EMPTY", "EMPTY is empty"],
   ["QUOTED", "QUOTED is wrapped in quotes"],
   ["MISSING", "MISSING is not set"],
+  ["NO_URL", "NO_URL is not set"],
   ["UNSTORED", "UNSTORED could not be read from its Secrets Store"],
   ["BROKEN", "a credential for the Authorization-Key header has a line break or a character outside ASCII"],
 ])("%s sends nothing, claims nothing, and only the log says why", async (account, reason) => {
@@ -55,4 +69,10 @@ test.each([
 test("an unusable secret stops only the routes that need it", async () => {
   expect((await world.call("d24", world.sim.d24.sample("out", "cashout"))).code).toBe("not_configured");
   expect((await world.call("d24", world.sim.d24.sample("in"))).status).toBeLessThan(300);
+});
+
+test("URLs from variables serve a call, a signed webhook and its delivery", async () => {
+  expect((await world.call("URLS", world.sim.aza.sample("urls"))).status).toBe(201);
+  expect((await world.post("URLS", await world.webhook("aza"))).status).toBe(200);
+  await expect.poll(() => world.app.events).toMatchObject([{ account: "URLS" }]);
 });
