@@ -38,13 +38,12 @@ function action(route: string, type: string, events: RegExp): Write {
     id: "action_id",
     lookup: {
       request: ({ params }) => getById("/payments/:id/actions", params.id),
-      read(reply) {
-        const actions = answerOf(reply)?.items();
-        const paths = { reference: "reference", id: "id", createdAt: "processed_on" };
-        return foundAll(
-          actions?.filter((action) => action.text("type") === type),
-          paths,
-        );
+      read(reply, { reference }) {
+        const actions = answerOf(reply)
+          ?.items()
+          ?.filter((action) => action.text("type") === type);
+        const found = foundAll(actions, { reference: "reference", id: "id", createdAt: "processed_on" });
+        return found?.filter((action) => action.reference === reference);
       },
     },
     event: {

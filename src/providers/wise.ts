@@ -26,7 +26,10 @@ const transfers: Write = {
         createdDateStart: new Date(claimedAt - 60_000).toISOString(),
         limit: "100",
       }),
-    read: (reply) => foundAll(answerOf(reply)?.items(), { reference: "customerTransactionId", id: "id" }),
+    read(reply, { reference }) {
+      const found = foundAll(answerOf(reply)?.items(), { reference: "customerTransactionId", id: "id" });
+      return found?.filter((transfer) => transfer.reference === reference);
+    },
   },
   resend: {},
 };

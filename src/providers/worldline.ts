@@ -45,7 +45,14 @@ const writes: Write[] = [
     routes: ["POST /v2/:merchant/payments", "POST /v2/:merchant/payments/:id/subsequent"],
     reference: [ORDER],
     id: "payment.id",
-    event: byEvent(NEW_PAYMENT, { reference: `payment.paymentOutput.${OWN}`, id: "payment.id" }),
+    event: {
+      read({ name, data }) {
+        const { id, own } = objectIn(data);
+        // A later operation's id is not the one that the reply gave, and would pass for another payment's.
+        const firstId = /_0*[1-9]/.test(id ?? "") ? undefined : id;
+        return NEW_PAYMENT.test(name) ? { reference: own, id: firstId } : undefined;
+      },
+    },
     resend: {},
   },
   {

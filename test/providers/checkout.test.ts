@@ -42,7 +42,9 @@ test("a refund is not settled by the capture that shares its reference, nor by a
   const { asks, finds, hears } = checkout.ways("/payments/pay_1/refunds");
   const actions = ["Capture", "Refund"].map((type) => ({ id: `act_${type}`, type, reference: "R1" }));
   expect(asks.path).toBe("/payments/pay_1/actions");
-  expect(finds(200, actions)).toEqual([{ id: "act_Refund", reference: "R1" }]);
+  expect(finds(200, [...actions, { id: "act_0", type: "Refund", reference: "R0" }])).toEqual([
+    { id: "act_Refund", reference: "R1" },
+  ]);
 
   const data = { id: "pay_1", action_id: "act_1", reference: "R1" };
   expect(hears("payment_refunded", { data })).toEqual({ id: "act_1", reference: "R1" });

@@ -69,11 +69,23 @@ function webhookOf(name, id, now = Date.now()) {
   return WEBHOOK[name](name === "alipay" ? event : JSON.stringify(event), { now });
 }
 
-/** Echoes the request's headers, under the signature that its provider would put on a reply. */
-function echo({ url, headers }) {
-  const body = JSON.stringify(headers);
-  const signer = SIGNED_REPLY[url.includes("weixin") ? "wechatpay" : url.includes("alipay") && "alipay"];
-  return new Response(body, { headers: signer?.(body) });
+/** What each provider's look-up says of the write in `CALLS`, once it is in doubt. */
+const FOUND = {
+  checkout: { total_count: 1, data: [{ id: "id_1", reference: "R2" }] },
+  cashfree: { order_id: "R2", cf_order_id: "id_1" },
+  wise: [
+    { id: "id_0", customerTransactionId: "R0" },
+    { id: "id_1", customerTransactionId: "R2" },
+  ],
+  wechatpay: { out_refund_no: "R2", refund_id: "id_1" },
+};
+
+/** Answers a look-up, or else echoes the request's headers, under the signature that its provider would add. */
+function answer({ method, url, headers }) {
+  const name = Object.keys(CALLS).find((name) => url.replace("weixin", "wechatpay").includes(name));
+  const trade = url.endsWith("/trade/query") && { out_trade_no: "R2", trade_no: "id_1" };
+  const body = JSON.stringify(method === "GET" ? FOUND[name] : trade || headers);
+  return new Response(body, { headers: SIGNED_REPLY[name]?.(body) });
 }
 
 let world;
@@ -85,6 +97,8 @@ beforeAll(async () => {
     ...more,
   });
   const production = { environment: "production" };
+  const addresses = { checkout: { baseUrl: "https://a.checkout.test" }, wechatpay: production };
+  const settling = { settle: { checkSeconds: Array(40).fill(0.25) } };
   const pkcs1 = ours.privateKey.export({ type: "pkcs1", format: "der" }).toString("base64");
   world = await startWithHosts(
     {
@@ -99,9 +113,15 @@ beforeAll(async () => {
         platformPublicKey: certificate(theirs).replaceAll("\n", "\\n"),
       }),
       alipay: account("alipay", {}, { privateKey: pkcs1 }),
+      ...Object.fromEntries(
+        Object.keys(CALLS).map((name) => [
+          `${name}-settles`,
+          account(name, { ...settling, ...addresses[name] }),
+        ]),
+      ),
       "cut-key": account("wechatpay", production, { platformPublicKey: theirs.publicPem.slice(0, 200) }),
     },
-    echo,
+    answer,
   );
 });
 beforeEach(() => world.reset());
@@ -220,4 +240,30 @@ test("Alipay's GBK is verified as bytes and delivered as text", async () => {
   const webhook = WEBHOOK.alipay({ charset: "GBK", subject: Buffer.from("c5a9", "hex"), trade_no: "in GBK" });
   await world.notify("alipay", webhook);
   expect((await world.delivered("in GBK")).data.subject).toBe("农");
+});
+
+test("each provider's write in doubt is settled by its look-up, and Worldline's by an event", async () => {
+  const own = ["reference", "order_id", "customerTransactionId", "out_refund_no", "out_trade_no"];
+  const references = { merchantReference: "R2" };
+  const body = JSON.stringify({
+    ...Object.fromEntries(own.map((field) => [field, "R2"])),
+    order: { references },
+  });
+  for (const [name, [route]] of Object.entries(CALLS)) {
+    const path = name === "alipay" ? "/v3/alipay/trade/pay" : route;
+    world.next(path, 503);
+    expect((await world.call(`/${name}-settles${path}`, { body })).status).toBe(503);
+  }
+  const event = { id: "e1", type: "payment.created", payment: { id: "31_0", paymentOutput: { references } } };
+  await world.notify("worldline-settles", WEBHOOK.worldline(JSON.stringify(event)));
+
+  for (const name of Object.keys(CALLS)) {
+    const settled = () =>
+      world.app.events.find(
+        ({ type, account }) => type === "gateway.outcome_settled" && account === `${name}-settles`,
+      )?.data;
+    const how =
+      name === "worldline" ? { by: "event", providerId: "31_0" } : { by: "lookup", providerId: "id_1" };
+    await expect.poll(settled).toMatchObject({ outcome: "executed", ...how });
+  }
 });

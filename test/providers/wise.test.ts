@@ -64,8 +64,9 @@ test("a challenge was not executed, and another 403 is final", () => {
 
 test("a transfer is sought among the profile's newest", () => {
   const { asks, finds } = wise.ways("/v1/transfers");
+  const transfers = [6, 7].map((id) => ({ id, customerTransactionId: `R${id - 6}` }));
   expect(asks.path).toMatch(/^\/v1\/transfers\?profile=16055450&createdDateStart=2025-06-30T14%3A35/);
-  expect(finds(200, [{ id: 7, customerTransactionId: "R1" }])).toEqual([{ id: "7", reference: "R1" }]);
+  expect(finds(200, transfers)).toEqual([{ id: "7", reference: "R1" }]);
   expect(wise.ways("/v1/transfers", { options: {} }).asks).toBeUndefined();
 });
 

@@ -87,6 +87,14 @@ const output = {
 const payment = { payment: { id: "31_0", paymentOutput: output } };
 const refund = { refund: { id: "31_2", refundOutput: output } };
 
+test("a payment is settled by an event, which gives an id only before any further operation", () => {
+  const { hears } = worldline.ways("/v2/m1/payments");
+  expect(hears("payment.created", payment)).toEqual({ reference: "R1", id: "31_0" });
+  expect(hears("payment.captured", { payment: { ...payment.payment, id: "31_1" } })).toEqual({
+    reference: "R1",
+  });
+});
+
 test("a hosted checkout is never resent, and a refund is settled only by a refund of its own payment", () => {
   const hosted = worldline.ways("/v2/m1/hostedcheckouts");
   expect(hosted.resend).toBeUndefined();

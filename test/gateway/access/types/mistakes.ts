@@ -44,5 +44,9 @@ defineConfig({ callers, accounts: { a: { ...custom, credentials: { shopId: secre
 defineConfig({ callers, accounts: { a: { ...ingo, options: { httpVersion: "3" } } } });
 // @ts-expect-error: not among a custom option's values
 defineConfig({ callers, accounts: { a: { ...custom, options: { region: "asia" } } } });
+// @ts-expect-error: Alipay's public key is missing
+defineConfig({ callers, accounts: { a: { ...stripe, provider: "alipay", credentials: { appId: secret, privateKey: secret } } } });
+// @ts-expect-error: a profile's id is a string
+defineConfig({ callers, accounts: { a: { ...stripe, provider: "wise", credentials: { token: secret }, options: { profileId: 7 } } } });
 // @ts-expect-error: this provider has no options
 defineConfig({ callers, accounts: { a: { ...stripe, options: { httpVersion: "2.0" } } } });

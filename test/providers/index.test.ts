@@ -1,0 +1,45 @@
+import { execFile } from "node:child_process";
+import { mkdtempSync, readdirSync, rmSync, statSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { promisify } from "node:util";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { loadConfig } from "../../src/gateway/config/load.ts";
+import { providers } from "../../src/providers/index.ts";
+
+const ROOT = join(import.meta.dirname, "../..");
+
+/** What it has grown to, with a little room. The aim of 250 KiB is not met: see docs/performance.md. */
+const MAX_WORKER_KIB = 345;
+
+test("every adapter's file is listed, under its own name", () => {
+  const files = readdirSync(join(ROOT, "src/providers")).filter((file) => /(?<!^index)\.ts$/.test(file));
+  expect(Object.entries(providers).map(([key, { name }]) => `${key} ${name}.ts`)).toEqual(
+    files.map((file) => `${file.slice(0, -3)} ${file}`),
+  );
+  expect(files).toHaveLength(25);
+});
+
+test("loading a config touches no adapter that it does not use", () => {
+  const reads = Object.keys(providers).map((name) => [name, vi.spyOn(providers, name, "get")]);
+  onTestFinished(() => vi.restoreAllMocks());
+  const secret = { env: "SECRET" };
+  const allow = [{ caller: "backend", route: "* /*" }];
+  loadConfig({
+    callers: { backend: { apiKey: secret } },
+    accounts: { a: { provider: "wise", environment: "sandbox", credentials: { token: secret }, allow } },
+  });
+  expect(reads.filter(([, spy]) => spy.mock.calls.length > 0).map(([name]) => name)).toEqual(["wise"]);
+});
+
+test(`the minified Worker, with every adapter, is under ${MAX_WORKER_KIB} KiB`, async () => {
+  const outdir = mkdtempSync(join(tmpdir(), "countersign-size-"));
+  onTestFinished(() => rmSync(outdir, { recursive: true }));
+  const wrangler = join(ROOT, "node_modules/wrangler/bin/wrangler.js");
+  const flags = ["deploy", "--dry-run", "--minify", "--outdir", outdir];
+  await promisify(execFile)(process.execPath, [wrangler, ...flags], {
+    cwd: ROOT,
+    env: { ...process.env, WRANGLER_HIDE_BANNER: "true" },
+  });
+  expect(statSync(join(outdir, "worker.js")).size / 1024).toBeLessThan(MAX_WORKER_KIB);
+});
