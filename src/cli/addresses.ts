@@ -1,9 +1,17 @@
 import type { Account } from "../gateway/config/accounts.ts";
 import { isLoopback } from "../gateway/http/address.ts";
 import { UsageError } from "./command.ts";
+import { isFields } from "./input/json.ts";
+import type { Wrangler } from "./input/wrangler.ts";
 
-/** Where `wrangler dev` listens. */
+/** Where `wrangler dev` listens unless told otherwise. */
 export const LOCAL_GATEWAY = "http://localhost:8787";
+
+/** Where it listens in this project. */
+export function localGateway(wrangler: Wrangler | undefined): string {
+  const { dev } = wrangler?.settings ?? {};
+  return isFields(dev) && Number.isInteger(dev.port) ? `http://localhost:${dev.port}` : LOCAL_GATEWAY;
+}
 
 /** An origin, from a URL as people paste it. */
 function originOf(given: string): URL | undefined {

@@ -4,7 +4,7 @@ import { Failure } from "../cli/command.ts";
 import { CONFIG_FILE, named, openProject } from "../cli/input/project.ts";
 import { strings } from "../cli/input/wrangler.ts";
 import { NO_BYTES } from "../encoding/bytes.ts";
-import type { TestGateway, TestOptions } from "./api.ts";
+import type { Reply, TestGateway, TestOptions } from "./api.ts";
 import { createApp } from "./app.ts";
 import { callerBindings, createCall } from "./call.ts";
 import { createIssuer } from "./issuer.ts";
@@ -37,7 +37,11 @@ export async function startGateway(options: TestOptions = {}): Promise<TestGatew
   const onError = (error: unknown) => void errors.push(error);
   const issuer = createIssuer(config.callers, env);
   const app = createApp(onError);
-  const elsewhere = createStandIn({ aside: issuer.answer, usually: () => undefined }, onError);
+  const published = new Map<string, Reply>();
+  const elsewhere = createStandIn(
+    { aside: (call) => issuer.answer(call) ?? published.get(call.url), usually: () => undefined },
+    onError,
+  );
   const providers = await Promise.all(
     Array.from(config.accounts.values(), (account) => createProvider(account, env, onError)),
   );
@@ -70,7 +74,7 @@ export async function startGateway(options: TestOptions = {}): Promise<TestGatew
     provider: (account) => provider(account).standIn,
     token: async (caller, claims) => issuer.token(named("caller", config.callers, caller), claims),
     call: createCall({ url, config, issuer, miniflare }),
-    trigger: async (account, asked = {}) => trigger({ url, env, app }, provider(account), asked),
+    trigger: async (account, asked = {}) => trigger({ url, env, app, published }, provider(account), asked),
     bindings: () => miniflare.getBindings(),
     reset() {
       for (const { standIn } of [...providers, app, elsewhere]) standIn.reset();

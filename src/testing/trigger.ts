@@ -2,30 +2,33 @@
 import { type Asked, sampleWebhook } from "../cli/trigger/webhook.ts";
 import type { GatewayEvent } from "../client/index.ts";
 import type { Env } from "../gateway/config/secrets.ts";
+import type { Reply } from "./api.ts";
 import type { StandInApp } from "./app.ts";
 import type { StandInProvider } from "./provider.ts";
-import { providerKey } from "./variables.ts";
 
 interface Gateway {
   readonly url: string;
   readonly env: Env;
   readonly app: StandInApp;
+  /** What is found at a URL outside. */
+  readonly published: Map<string, Reply>;
 }
 
 export async function trigger(
-  { url, env, app }: Gateway,
-  provider: StandInProvider,
+  gateway: Gateway,
+  { account, lookups }: StandInProvider,
   asked: Asked,
 ): Promise<GatewayEvent> {
-  const { path, headers, body, id, event, lookedUp } = await sampleWebhook(
-    provider.account,
-    env,
-    asked,
-    providerKey,
-  );
-  if (event.verifiedBy === "lookup") provider.answerLookup(event.lookup, lookedUp);
-  const response = await fetch(url + path, { method: "POST", headers, body });
-  const answer = await response.text();
-  if (!response.ok) throw new Error(`The gateway answered the webhook with ${response.status}: ${answer}`);
-  return app.deliveryNaming(id);
+  const target = { account, env: gateway.env, gateway: gateway.url, hasStandIn: true };
+  const { url, headers, body, id, published, lookedUp, lookedUpBy = id } = await sampleWebhook(target, asked);
+  if (published) gateway.published.set(published.url, { body: published.body });
+  if (lookedUp) lookups.set(lookedUpBy, lookedUp);
+  try {
+    const response = await fetch(url, { method: "POST", headers, body });
+    const answer = await response.text();
+    if (!response.ok) throw new Error(`The gateway answered the webhook with ${response.status}: ${answer}`);
+    return await gateway.app.deliveryNaming(id);
+  } finally {
+    lookups.delete(lookedUpBy);
+  }
 }

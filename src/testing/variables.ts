@@ -1,27 +1,15 @@
 /** Makes up a value for every variable that a config names, so that a test needs no secrets file. */
-import { generateKeyPairSync, type KeyObject, randomBytes, randomInt } from "node:crypto";
+import { randomBytes, randomInt } from "node:crypto";
 import { secretUses, type UrlUse, urlUses } from "../cli/input/variables.ts";
+import { standInKeys } from "../cli/trigger/samples/keys.ts";
 import type { Config } from "../gateway/config/load.ts";
-
-let rsa: { privateKey: KeyObject; publicKey: KeyObject } | undefined;
-
-function rsaPair() {
-  rsa ??= generateKeyPairSync("rsa", { modulusLength: 2048 });
-  return rsa;
-}
-
-/** Where a provider signs with a private key, this is the stand-in's. */
-export const providerKey = () => rsaPair().privateKey;
 
 /** Thirty-two hex digits pass for almost every kind of secret. */
 const anySecret = () => randomBytes(16).toString("hex");
 
 export function madeUpCredential(provider: string, name: string): string {
-  if (/publicKey$/i.test(name)) return String(rsaPair().publicKey.export({ type: "spki", format: "pem" }));
-  if (/privateKey$/i.test(name)) {
-    const pair = provider === "truelayer" ? generateKeyPairSync("ec", { namedCurve: "P-521" }) : rsaPair();
-    return String(pair.privateKey.export({ type: "pkcs8", format: "pem" }));
-  }
+  if (/publicKey$/i.test(name)) return standInKeys().publicPem;
+  if (/privateKey$/i.test(name)) return standInKeys(provider === "truelayer" ? "P-521" : "rsa").privatePem;
   return name === "participantId" ? String(randomInt(1e4, 1e5)) : anySecret();
 }
 

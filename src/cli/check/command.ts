@@ -1,5 +1,5 @@
 import { ConfigError } from "../../gateway/config/faults.ts";
-import { gatewayOf } from "../addresses.ts";
+import { gatewayOf, localGateway } from "../addresses.ts";
 import { type Command, Failure, parse, UsageError } from "../command.ts";
 import { firstExisting } from "../input/files.ts";
 import {
@@ -75,7 +75,7 @@ async function examine(terminal: Terminal, flags: Flags) {
     ...(live ?? []).flatMap(probeFindings),
   ];
   const tokensFrom = flags["show-tokens"] ? secrets?.env : undefined;
-  const overview = await overviewOf(config, { gateway, urls, tokensFrom });
+  const overview = await overviewOf(config, { gateway, local: localGateway(wrangler), urls, tokensFrom });
   const ok = !findings.some(({ level }) => level === "error" || (level === "warning" && flags.strict));
   return { ok, ...overview, live, findings };
 }

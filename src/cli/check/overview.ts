@@ -4,12 +4,13 @@ import type { Caller } from "../../gateway/config/callers.ts";
 import type { Secret } from "../../gateway/config/define.ts";
 import type { Config } from "../../gateway/config/load.ts";
 import { type Env, readSecrets } from "../../gateway/config/secrets.ts";
-import { accountUrl, LOCAL_GATEWAY, plainUrl } from "../addresses.ts";
+import { accountUrl, plainUrl } from "../addresses.ts";
 import { table } from "../terminal.ts";
 import type { Urls } from "./urls.ts";
 
 interface Options {
   readonly gateway: URL | undefined;
+  readonly local: string;
   readonly urls: Urls;
   /** Given only if the operator asked to see the webhook tokens. */
   readonly tokensFrom: Env | undefined;
@@ -85,7 +86,7 @@ async function accountOf(account: Account, options: Options) {
     baseUrl: typeof baseUrl === "string" ? baseUrl : shown(baseUrl, urlAt("baseUrl")).replace(/\/$/, ""),
     egress: egress ? ("binding" in egress ? egress.binding : egress.relay) : null,
     urls,
-    localUrl: `${LOCAL_GATEWAY}/${name}`,
+    localUrl: `${options.local}/${name}`,
     webhookUrl: await webhookUrl(account, urls[0] ?? "", options),
     deliverTo: webhooks ? shown(webhooks.deliverTo.url, urlAt("webhooks.deliverTo.url")) : null,
     rules: rules.map(ruleOf),

@@ -66,10 +66,10 @@ export function parseWrangler(text: string, file: string, environment?: string):
   const routes = [top, ...Object.values(isFields(top.env) ? top.env : {})].flatMap((each) =>
     strings([at(each, "route"), at(each, "routes")].flat(), "pattern"),
   );
-  const { main, compatibility_date, compatibility_flags } = top;
+  const { main, dev, compatibility_date, compatibility_flags } = top;
   return {
     file,
-    settings: { main, compatibility_date, compatibility_flags, ...section },
+    settings: { main, dev, compatibility_date, compatibility_flags, ...section },
     vars: isFields(section.vars) ? section.vars : {},
     bindings: bindingsOf(section),
     storedSecrets: new Set(strings(section.secrets_store_secrets, "binding")),

@@ -1,8 +1,9 @@
 import { adyen, checkout, square, stripe, worldline } from "./cards.ts";
 import { airwallex, cashfree, gocardless, mollie, paddle, razorpay } from "./platforms.ts";
 import { alipay, wechatpay, wise } from "./public-key.ts";
+import { paypal, truelayer } from "./published-key.ts";
 import { aza, directa, falconpay, ingo, ipay, kicc, mercadopago } from "./regional.ts";
-import { LOOKED_UP, PRIVATELY_SIGNED, type Sample } from "./sample.ts";
+import { LOOKED_UP, type Sample } from "./sample.ts";
 
 /** By provider: its sample, or why there can be none. */
 export const SAMPLES = new Map<string, Sample | string>(
@@ -23,11 +24,11 @@ export const SAMPLES = new Map<string, Sample | string>(
     mercadopago,
     mollie,
     paddle,
-    paypal: `${PRIVATELY_SIGNED}, and ${LOOKED_UP}`,
+    paypal,
     razorpay,
     square,
     stripe,
-    truelayer: `${PRIVATELY_SIGNED}, and the gateway asks it whose each one is`,
+    truelayer,
     tupay: directa,
     wechatpay,
     wise,

@@ -1,28 +1,30 @@
 /** Providers that sign with a private key of their own. */
 import { Buffer } from "node:buffer";
-import { createCipheriv, type KeyObject, randomUUID, sign } from "node:crypto";
+import { createCipheriv, randomUUID, sign } from "node:crypto";
+import { standInKeys } from "./keys.ts";
 import { nameAndStatus, PRIVATELY_SIGNED, type Sample, seconds, signed, type Wanted } from "./sample.ts";
 
-const rsa = (key: KeyObject, text: string) => sign("sha256", Buffer.from(text), key).toString("base64");
+export const rsa = (text: string) =>
+  sign("sha256", Buffer.from(text), standInKeys().privateKey).toString("base64");
 
-type Signer = (body: string, by: Pick<Wanted, "credential" | "providerKey">) => Record<string, string>;
+type Signer = (body: string, credential: Wanted["credential"]) => Record<string, string>;
 
-const signAsWechatpay: Signer = (body, { credential, providerKey }) => {
+const signAsWechatpay: Signer = (body, credential) => {
   const [time, nonce] = [String(seconds(new Date())), randomUUID()];
   return {
     "Wechatpay-Serial": credential("platformKeyId"),
     "Wechatpay-Timestamp": time,
     "Wechatpay-Nonce": nonce,
-    "Wechatpay-Signature": rsa(providerKey(), `${time}\n${nonce}\n${body}\n`),
+    "Wechatpay-Signature": rsa(`${time}\n${nonce}\n${body}\n`),
   };
 };
 
-const signAsAlipay: Signer = (body, { providerKey }) => {
+const signAsAlipay: Signer = (body) => {
   const [time, nonce] = [String(Date.now()), randomUUID()];
   return {
     "alipay-timestamp": time,
     "alipay-nonce": nonce,
-    "alipay-signature": rsa(providerKey(), `${time}\n${nonce}\n${body}\n`),
+    "alipay-signature": rsa(`${time}\n${nonce}\n${body}\n`),
   };
 };
 
@@ -32,7 +34,7 @@ export const REPLY_SIGNERS = new Map(Object.entries({ wechatpay: signAsWechatpay
 export const alipay: Sample = {
   needsStandIn: PRIVATELY_SIGNED,
   words: { payment: { pending: "WAIT_BUYER_PAY", succeeded: "TRADE_SUCCESS" } },
-  make({ word, id, reference, now, credential, providerKey }) {
+  make({ word, id, reference, now, credential }) {
     const inChina = new Date(now.getTime() + 8 * 3_600_000);
     const form = new URLSearchParams({
       app_id: credential("appId"),
@@ -45,7 +47,7 @@ export const alipay: Sample = {
       trade_no: id,
       trade_status: word,
     });
-    form.set("sign", rsa(providerKey(), Array.from(form, (field) => field.join("=")).join("&")));
+    form.set("sign", rsa(Array.from(form, (field) => field.join("=")).join("&")));
     form.set("sign_type", "RSA2");
     return { body: String(form), headers: { "Content-Type": "application/x-www-form-urlencoded" } };
   },
@@ -61,8 +63,7 @@ export const wechatpay: Sample = {
       canceled: "REFUND.CLOSED CLOSED",
     },
   },
-  make(wanted) {
-    const { object, word, id, reference, now, credential } = wanted;
+  make({ object, word, id, reference, now, credential }) {
     const [type, state] = nameAndStatus(word);
     const facts =
       object === "refund"
@@ -84,7 +85,7 @@ export const wechatpay: Sample = {
       associated_data: "",
     };
     const event = { id, create_time: now, event_type: type, resource };
-    return signed(event, (body) => signAsWechatpay(body, wanted));
+    return signed(event, (body) => signAsWechatpay(body, credential));
   },
 };
 
@@ -98,11 +99,11 @@ export const wise: Sample = {
       reversed: "funds_refunded",
     },
   },
-  make({ word, id, now, options, providerKey }) {
+  make({ word, id, now, options }) {
     const resource = { type: "transfer", id: Number(id), profile_id: Number(options.profileId) };
     const data = { resource, current_state: word, occurred_at: now };
     return signed({ event_type: "transfers#state-change", sent_at: now, data }, (body) => ({
-      "X-Signature-SHA256": rsa(providerKey(), body),
+      "X-Signature-SHA256": rsa(body),
     }));
   },
 };

@@ -31,6 +31,7 @@ export const directa: Sample = {
       return {
         headers: { "Content-Type": "application/x-www-form-urlencoded" },
         body: String(new URLSearchParams({ external_id: reference, cashout_id: id, control })),
+        lookedUpBy: JSON.stringify(reference),
         lookedUp: { cashout_status: Number(status), cashout_status_description: `Sample ${id}` },
       };
     }

@@ -1,25 +1,24 @@
 /** What the samples have in common. They are the command's, so the Worker carries none. */
-import { createHmac, type KeyObject } from "node:crypto";
+import { createHmac } from "node:crypto";
 import type { Summary } from "../../../providers/kit/summary.ts";
 
-export type Status = NonNullable<Summary["status"]>;
+type Status = NonNullable<Summary["status"]>;
 
 /** The event that is asked for. It is always about ten units of a currency. */
 export interface Wanted {
   readonly object: Summary["object"];
-  readonly status: Status;
-  /** The provider's word for that status, from `words`. */
+  /** The provider's word for the status, from `words`. */
   readonly word: string;
   /** Fresh digits, from which ids are made. The delivered event holds them. */
   readonly id: string;
   readonly reference: string;
   readonly now: Date;
-  /** `webhooks.url`, for a provider that signs it. */
+  /** The webhook's URL as the provider knows it. */
   readonly url: string;
+  /** Where the adapter expects the provider's public keys, if it fetches any. */
+  readonly keyUrl: string;
   readonly options: Readonly<Record<string, string | undefined>>;
   credential(name: string): string;
-  /** The provider's private key. Only a stand-in has it. */
-  providerKey(): KeyObject;
 }
 
 export interface Webhook {
@@ -28,6 +27,10 @@ export interface Webhook {
   readonly query?: Readonly<Record<string, string>>;
   /** What the provider answers when the gateway looks the object up. */
   readonly lookedUp?: unknown;
+  /** What that look-up names, if not the `id`. */
+  readonly lookedUpBy?: string;
+  /** The public key that the webhook names. */
+  readonly published?: { readonly url: string; readonly body: string };
 }
 
 export interface Sample {
