@@ -77,6 +77,14 @@ test("with no production file it says what it could not check, and still judges 
   expect((await project(config, env).run("check --deploy")).code).toBe(1);
 });
 
+test("an option that init could not know must be set", async () => {
+  const { run } = folder();
+  expect((await run("init --provider wise")).out).toContain("Set wise's options.profileId");
+  expect(errorsOf(await run("check --deploy --no-secrets --json"))).toEqual([
+    expect.stringContaining("options.profileId is still the placeholder"),
+  ]);
+});
+
 test("a delivery through a binding may name any host", async () => {
   const { config, env } = soundSetup("aza");
   Object.assign(config.accounts.aza.webhooks.deliverTo, { url: local, binding: "EDGE_COPY" });

@@ -2,8 +2,9 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { providers } from "../../src/providers/index.ts";
+import { keyPair } from "../providers/support/keys.ts";
 import { code } from "../support/gateway.ts";
-import { folder, project, ROOT, soundSetup } from "./support.ts";
+import { dotenv, folder, project, ROOT, soundSetup } from "./support.ts";
 
 const WRANGLER = readFileSync(join(ROOT, "wrangler.toml"), "utf8");
 
@@ -153,6 +154,36 @@ test.each([
   ["aza", /^error .*accounts.aza.colour: unknown key/s, ({ account }) => (account.colour = "red")],
 ])("%s has the one finding %s", async (provider, expected, spoil) => {
   expect(await findings(provider, spoil)).toEqual([expect.stringMatching(expected)]);
+});
+
+test.each([
+  [
+    "a public key",
+    () => keyPair("other", "P-521").publicPem,
+    "is a public key or certificate, not a private key",
+  ],
+  ["a key of another curve", () => keyPair("other", "P-256").privatePem, "is a key of type P-256"],
+  ["half a key", () => keyPair("other", "P-521").privatePem.slice(0, 150), "is a damaged or incomplete key"],
+])("%s in place of a private key is named, and not printed", async (_, make, cause) => {
+  const key = make();
+  const found = await findings("truelayer", ({ env }) => (env.truelayer_privateKey = key));
+  expect(found).toEqual([expect.stringContaining(`credentials.privateKey truelayer_privateKey ${cause}`)]);
+  expect(found[0]).not.toContain(key.split("\n")[1].slice(-20));
+});
+
+test.each([
+  ["in single quotes", (pem) => `'${pem}'`, []],
+  ["in double quotes, with escaped line breaks", (pem) => JSON.stringify(pem), []],
+  ["on one line", (pem) => pem.replaceAll("\n", "\\n"), []],
+  ["with no quotes", (pem) => pem, ["truelayer_privateKey ends after its BEGIN line"]],
+])("a private key %s is read as the gateway will read it", async (_, write, expected) => {
+  const { config, env } = soundSetup("truelayer");
+  const { truelayer_privateKey: pem, ...others } = env;
+  const files = { ".dev.vars": `truelayer_privateKey=${write(pem)}\n${dotenv(others)}` };
+  const { findings } = (await project(config, env, files).run("check --json")).json();
+  expect(findings.map(({ message }) => message)).toEqual(
+    expected.map((text) => expect.stringContaining(text)),
+  );
 });
 
 test("bindings, routes, stored secrets and egress that are there give no finding", async () => {

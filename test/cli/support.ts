@@ -87,7 +87,9 @@ export function soundSetup(...names) {
     const credentials = {};
     for (const [key, value] of Object.entries(fixedCredentials(name))) {
       credentials[key] = { env: `${name}_${key}` };
-      env[`${name}_${key}`] = String(value);
+      env[`${name}_${key}`] = providers[name].requirements?.[key]
+        ? madeUpCredential(name, key)
+        : String(value);
     }
     config.accounts[name] = {
       provider: name,

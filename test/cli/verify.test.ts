@@ -1,7 +1,9 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { sampleWebhook } from "../../src/cli/trigger/webhook.ts";
+import { loadConfig } from "../../src/gateway/config/load.ts";
 import { providers } from "../../src/providers/index.ts";
 import { NOW, WEBHOOK_URL } from "../providers/support/adapters.ts";
-import { isSigned, webhookOf } from "../providers/support/webhooks.ts";
+import { hasWebhook, isSigned, webhookOf } from "../providers/support/webhooks.ts";
 import { project, soundSetup, utf16 } from "./support.ts";
 
 const { config, env } = soundSetup(...Object.keys(providers));
@@ -17,19 +19,47 @@ function raw({ headers = {}, query, body }, token = "") {
 
 const verify = (name, stdin, flags = `--time ${NOW}`) => run(`verify ${name} - ${flags}`, { stdin });
 
-test.each(Object.keys(providers))("%s's webhook passes, and fails if it is forged", async (name) => {
-  const token = providers[name].webhooks.unsigned ? env.TOKEN : "";
-  const passed = await verify(name, raw(webhookOf(name), token));
-  expect(passed).toMatchObject({ code: 0, out: expect.stringContaining(`passes.\n  ${name}.`) });
+test.each(Object.keys(providers).filter(hasWebhook))(
+  "%s's webhook passes, and fails if it is forged",
+  async (name) => {
+    const token = providers[name].webhooks.unsigned ? env.TOKEN : "";
+    const passed = await verify(name, raw(webhookOf(name), token));
+    expect(passed).toMatchObject({ code: 0, out: expect.stringContaining(`passes.\n  ${name}.`) });
 
-  const spell = (signature) => (signature[0] === "0" ? "1" : "0") + signature.slice(1);
-  const failed = await verify(name, raw(webhookOf(name, { spell }), isSigned(name) ? token : "guess"));
-  expect(failed.code).toBe(1);
-  expect(failed.out).toContain(
-    isSigned(name) ? "the signature does not match" : "the token in the URL is wrong",
-  );
-  expect(passed.out + failed.out).not.toContain(env.TOKEN);
-});
+    const spell = (signature) => (signature[0] === "0" ? "1" : "0") + signature.slice(1);
+    const failed = await verify(name, raw(webhookOf(name, { spell }), isSigned(name) ? token : "guess"));
+    expect(failed.code).toBe(1);
+    expect(failed.out).toContain(
+      isSigned(name) ? "the signature does not match" : "the token in the URL is wrong",
+    );
+    expect(passed.out + failed.out).not.toContain(env.TOKEN);
+  },
+);
+
+test.each(Object.keys(providers).filter((name) => !hasWebhook(name)))(
+  "%s's sample passes, and fails once changed",
+  async (name) => {
+    const account = loadConfig(config).accounts.get(name);
+    const sample = await sampleWebhook(
+      { account, env, gateway: "https://pay.shop.example", hasStandIn: true },
+      {},
+    );
+    vi.stubGlobal("fetch", async (url) =>
+      url === sample.published.url ? new Response(sample.published.body) : Response.error(),
+    );
+    onTestFinished(() => vi.unstubAllGlobals());
+    const headers = Object.fromEntries(sample.headers);
+    const verifyWith = (body) => verify(name, raw({ headers, body }), `--url ${sample.url}`);
+    expect(await verifyWith(sample.body)).toMatchObject({
+      code: 0,
+      out: expect.stringContaining(`passes.\n  ${name}.`),
+    });
+    expect(await verifyWith(sample.body.replace(sample.id, "1"))).toMatchObject({
+      code: 1,
+      out: expect.stringContaining("the signature does not match"),
+    });
+  },
+);
 
 const stripe = webhookOf("stripe");
 const signature = `Stripe-Signature: ${stripe.headers["Stripe-Signature"]}`;

@@ -7,7 +7,7 @@ import { folder, ROOT } from "../cli/support.ts";
 
 const SCRATCH = join(ROOT, "test-results/sdk-examples");
 const page = readFileSync(join(ROOT, "docs/sdks.md"), "utf8");
-const examples = Array.from(page.matchAll(/^## (\w+).*\n\n```js\n(import .*)\n([^]*?)```/gm), (match) => [
+const examples = Array.from(page.matchAll(/^## (\w+).*\n\n```js\n(import .*)\n([\s\S]*?)```/gm), (match) => [
   match[1].toLowerCase(),
   `${match[2]}\nexport default async ({ url, token, key }) => {${match[3]}};`,
 ]);

@@ -1,105 +1,75 @@
-/** Follows a new user: the packed tarball, an empty folder, and the machine's own Node and npm. */
-import { execFile } from "node:child_process";
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { delimiter, join } from "node:path";
-import { fileURLToPath } from "node:url";
-import { promisify } from "node:util";
+/** What the tarball holds, and what a project gets from it. */
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { build } from "esbuild";
 import { publint } from "publint";
-import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, expect, inject, onTestFinished, test } from "vitest";
 import { startSimulator } from "../../src/sandbox/simulator/index.ts";
 import { startWorkerd } from "../../src/sandbox/workerd.ts";
+import { startReader } from "./reader.ts";
 
-const ROOT = fileURLToPath(new URL("../..", import.meta.url));
-const scratch = mkdtempSync(join(tmpdir(), "countersign-package-"));
-const cwd = join(scratch, "shop");
-
-// Without what `npm run` has added, which would lend the new project this repository's Node and tools.
-const env = Object.fromEntries(
-  Object.entries(process.env).filter(
-    ([name]) => !/^npm_(package|lifecycle|config_(local_prefix|allow_scripts))/.test(name),
-  ),
-);
-env.PATH = env.PATH.split(delimiter)
-  .filter((folder) => !folder.includes("node_modules"))
-  .join(delimiter);
-
-async function run(command, args, folder = cwd) {
-  try {
-    return (await promisify(execFile)(command, args, { cwd: folder, env })).stdout;
-  } catch (error) {
-    throw new Error(`${error.message}\n${error.stdout}`);
-  }
-}
-
-const countersign = (...args) => run(join(cwd, "node_modules/.bin/countersign"), args);
-const read = (path) => readFileSync(join(cwd, path), "utf8");
-const edit = (path, change) => writeFileSync(join(cwd, path), change(read(path)));
+const TARBALL = "../countersign/countersign-0.1.0.tgz";
 
 let sim;
-let packed;
+let reader;
+/** On the machine's Node, where `npx` would take the project's. */
+const countersign = (line) => reader.run(`node_modules/.bin/countersign ${line}`);
+
 beforeAll(async () => {
-  sim = await startSimulator();
-  [packed] = JSON.parse(
-    await run("npm", ["pack", "--json", "--foreground-scripts=false", "--pack-destination", scratch], ROOT),
-  );
-  mkdirSync(cwd);
-  await run("npm", ["init", "--yes"]);
-  const install = ["install", "--no-audit", "--no-fund", "--prefer-offline"];
-  await run("npm", [...install, `../${packed.filename}`]);
-  await countersign("init", "--provider", "aza", "--yes");
-  await run("npm", install);
+  [sim, reader] = [await startSimulator(), await startReader(inject("clone"))];
+  await reader.run("mkdir ../installed && cd ../installed");
+  await reader.run(`npm init --yes && npm install ${TARBALL}`);
+  await countersign("init --provider aza --yes");
+  await reader.run("npm install");
 
   const { baseUrl, credentials } = sim.aza;
-  edit("src/gateway.config.ts", (text) => text.replace('environment: "sandbox"', `baseUrl: "${baseUrl}"`));
-  edit(".dev.vars", (text) =>
-    text
-      .replace("AZA_API_KEY=''", `AZA_API_KEY='${credentials.apiKey}'`)
-      .replace("AZA_SECRET=''", `AZA_SECRET='${credentials.secret}'`),
+  reader.edit("src/gateway.config.ts", (text) =>
+    text.replace('environment: "sandbox"', `baseUrl: "${baseUrl}"`),
   );
+  reader.setSecrets({ AZA_API_KEY: credentials.apiKey, AZA_SECRET: credentials.secret });
 });
-afterAll(async () => {
-  await sim?.close();
-  rmSync(scratch, { recursive: true });
-});
+afterAll(() => sim.close());
 
 test("the tarball has the docs and the relay, no sandbox or tests, and satisfies publint", async () => {
-  const paths = packed.files.map(({ path }) => path);
+  const paths = (await reader.run(`tar -tzf ${TARBALL}`)).replaceAll(/^package\//gm, "").split("\n");
   expect(paths).toContain("docs/command.md");
   expect(paths.some((path) => /^relay\/.*\.conf/.test(path))).toBe(true);
   expect(paths.filter((path) => /sandbox|^test\/|\.dev\.vars|gateway\.config/.test(path))).toEqual([]);
-  const tarball = new Uint8Array(readFileSync(join(scratch, packed.filename))).buffer;
+  const tarball = new Uint8Array(readFileSync(join(reader.cwd, TARBALL))).buffer;
   expect((await publint({ pack: { tarball } })).messages).toEqual([]);
 });
 
 test("the project depends on the tarball, and on no registry's package of that name", () => {
-  const spec = `file:../${packed.filename}`;
-  expect(JSON.parse(read("package.json")).dependencies).toEqual({ countersign: spec });
-  expect(JSON.parse(read("package-lock.json")).packages["node_modules/countersign"].resolved).toBe(spec);
+  const spec = `file:${TARBALL}`;
+  expect(JSON.parse(reader.read("package.json")).dependencies.countersign).toBe(spec);
+  expect(JSON.parse(reader.read("package-lock.json")).packages["node_modules/countersign"].resolved).toBe(
+    spec,
+  );
 });
 
 test("the command runs on the machine's Node, and through the project's script", async () => {
-  expect(await countersign("check", "--strict")).toContain("0 warnings, 0 errors");
-  expect(await countersign("sign", "aza", "GET", "/v1/senders")).toMatch(/signature: [\da-f]{128}\n/);
-  expect(await run("npm", ["run", "check"])).toContain("0 warnings, 0 errors");
+  expect(await countersign("check --strict")).toContain("0 warnings, 0 errors");
+  expect(await countersign("sign aza GET /v1/senders")).toMatch(/signature: [\da-f]{128}\n/);
+  expect(await reader.run("npm run check")).toContain("0 warnings, 0 errors");
 });
 
 test("the project type-checks, and the package's types catch mistakes", async () => {
-  writeFileSync(
-    join(cwd, "src/mistakes.ts"),
+  reader.write(
+    "src/mistakes.ts",
     `import { defineConfig } from "countersign";
     import { createClient } from "countersign/client";
     // @ts-expect-error: a credential is missing
     defineConfig({ callers: {}, accounts: { a: { provider: "aza", credentials: { apiKey: { env: "A" } } } } });
     // @ts-expect-error: the URL is missing
-    createClient({});`,
+    createClient({});
+    // @ts-expect-error: the caller is missing
+    export const call = (gateway: import("countersign/testing").TestGateway) => gateway.call("aza", "/", {});`,
   );
-  expect(await run("npx", ["--no", "--", "tsc"])).toBe("");
+  expect(await reader.run("npx --no -- tsc")).toBe("");
 });
 
 test("importing one helper bundles neither the gateway nor an adapter", async () => {
-  const stdin = { contents: 'export { toHex } from "countersign";', resolveDir: cwd };
+  const stdin = { contents: 'export { toHex } from "countersign";', resolveDir: reader.cwd };
   const { metafile } = await build({
     stdin,
     bundle: true,
@@ -110,21 +80,25 @@ test("importing one helper bundles neither the gateway nor an adapter", async ()
   });
   const [{ inputs }] = Object.values(metafile.outputs);
   expect(Object.keys(inputs).filter((path) => inputs[path].bytesInOutput > 0)).toEqual([
-    expect.stringMatching(/crypto\/bytes\.js$/),
+    expect.stringMatching(/encoding\/bytes\.js$/),
   ]);
 });
 
 test("what wrangler would deploy signs the packaged client's call, once", async () => {
-  await run("npm", ["run", "deploy", "--", "--dry-run", "--outdir", "out", "--secrets-file", ".dev.vars"]);
+  await reader.run("npx wrangler deploy --dry-run --outdir out");
   const secrets = Object.fromEntries(
-    Array.from(read(".dev.vars").matchAll(/^(\w+)='?(.*?)'?$/gm), ([, name, value]) => [name, value]),
+    Array.from(reader.read(".dev.vars").matchAll(/^(\w+)='?(.*?)'?$/gm), ([, name, value]) => [name, value]),
   );
-  const { url, miniflare } = await startWorkerd({ script: read("out/worker.js"), env: secrets, onLog() {} });
+  const { url, miniflare } = await startWorkerd({
+    script: reader.read("out/worker.js"),
+    env: secrets,
+    onLog() {},
+  });
   onTestFinished(() => miniflare.dispose());
 
   const { path, method, body } = sim.aza.sample("packaged");
-  writeFileSync(
-    join(cwd, "call.mjs"),
+  reader.write(
+    "call.mjs",
     `import { createClient } from "countersign/client";
     const call = createClient(${JSON.stringify({ url: `${url}/aza`, token: secrets.BACKEND_KEY })});
     for (const _ of [1, 2]) {
@@ -132,7 +106,7 @@ test("what wrangler would deploy signs the packaged client's call, once", async 
       console.log(response.ok, response.headers.get("idempotent-replayed"));
     }`,
   );
-  expect(await run("node", ["call.mjs"])).toBe("true null\ntrue true\n");
+  expect(await reader.run("node call.mjs")).toBe("true null\ntrue true\n");
   expect(sim.aza.executions("packaged")).toBe(1);
-  expect(await countersign("calls", "list", "aza", "--url", url)).toMatch(/ done .* packaged\n/);
+  expect(await countersign(`calls list aza --url ${url}`)).toMatch(/ done .* packaged\n/);
 });

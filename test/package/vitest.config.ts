@@ -2,5 +2,12 @@ import { defineConfig } from "vitest/config";
 import base from "../../vitest.config.ts";
 
 export default defineConfig({
-  test: { ...base.test, include: ["test/package/*.package.ts"], testTimeout: 180_000, hookTimeout: 600_000 },
+  test: {
+    ...base.test,
+    include: ["test/package/*.package.ts"],
+    globalSetup: "test/package/setup.ts",
+    fileParallelism: false,
+    testTimeout: 600_000,
+    hookTimeout: 600_000,
+  },
 });

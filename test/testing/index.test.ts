@@ -79,6 +79,7 @@ test("it calls as a user, another Worker and a guest", async () => {
   const headers = { "Gateway-Turnstile": await gateway.token("guest") };
   expect(await statusOf("/v1/tips", { caller: "guest", method: "POST" })).toBe(200);
   expect(await statusOf("/v1/tips", { caller: "guest", method: "POST", headers })).toBe(200);
+  expect(await statusOf("/v1/tips", { caller: "guest", method: "POST", headers })).toBe(403);
 });
 
 test("a rule reads the project's own bindings, and its fetch reaches only a stand-in", async () => {

@@ -13,7 +13,7 @@ import {
 import { type Terminal, table } from "../terminal.ts";
 import { adviceOn } from "./advice.ts";
 import { bindingFaults } from "./bindings.ts";
-import { developmentSecretFaults, placeFaults } from "./deploy.ts";
+import { deployFaults, developmentSecretFaults } from "./deploy.ts";
 import { advice, error, type Finding } from "./finding.ts";
 import { type Probe, probe, probeFindings } from "./live.ts";
 import { overviewLines, overviewOf } from "./overview.ts";
@@ -67,7 +67,7 @@ async function examine(terminal: Terminal, flags: Flags) {
   const findings = [
     ...adviceOn(config),
     ...risks(config, urls),
-    ...(flags.deploy ? placeFaults(config, urls) : laptopRisks(config, urls)),
+    ...(flags.deploy ? deployFaults(config, urls) : laptopRisks(config, urls)),
     ...bindingFaults(config, wrangler),
     ...(secrets ? await secretFaults(config, secrets, wrangler) : []),
     ...ofSecrets,

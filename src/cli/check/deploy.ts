@@ -1,6 +1,7 @@
 /** What may serve on a laptop, and must not reach production. */
 import type { Config } from "../../gateway/config/load.ts";
 import { readSecret } from "../../gateway/config/secrets.ts";
+import { PLACEHOLDER } from "../init/account.ts";
 import type { Secrets } from "../input/project.ts";
 import { secretUses, urlUses } from "../input/variables.ts";
 import { advice, error, type Finding, warning } from "./finding.ts";
@@ -9,7 +10,7 @@ import { isLocal, type Urls } from "./urls.ts";
 /** Cloudflare publishes these, and one of them passes every token. */
 const TURNSTILE_TEST_SECRET = /^\dx0{20,}AA$/;
 
-export function* placeFaults(config: Config, urls: Urls): Iterable<Finding> {
+export function* deployFaults(config: Config, urls: Urls): Iterable<Finding> {
   for (const { at, source, isBound } of urlUses(config)) {
     if (isBound || !isLocal(urls.get(at))) continue;
     const subject = typeof source === "object" ? `${source.env} is` : "is";
@@ -20,7 +21,10 @@ export function* placeFaults(config: Config, urls: Urls): Iterable<Finding> {
       yield warning(`callers.${name}.origins`, "lets pages on a visitor's own machine call the gateway.");
     }
   }
-  for (const { name, environment, provider } of config.accounts.values()) {
+  for (const { name, environment, provider, options } of config.accounts.values()) {
+    for (const option of Object.keys(options).filter((each) => options[each] === PLACEHOLDER)) {
+      yield error(`accounts.${name}.options.${option}`, "is still the placeholder that init wrote.");
+    }
     if (environment === "sandbox" && provider.baseUrls?.sandbox !== provider.baseUrls?.production) {
       yield advice(`accounts.${name}.environment`, "is the sandbox, so no real money moves.");
     }

@@ -8,7 +8,7 @@ export interface NewAccount {
   readonly options: Readonly<Record<string, string>>;
 }
 
-/** For an option that the operator has yet to supply. The config loads with it, and `check` names it. */
+/** For an option that the operator has yet to supply. The config loads with it, and `check --deploy` refuses it. */
 export const PLACEHOLDER = "0000000";
 
 export function variable({ name }: Provider, key: string): string {

@@ -75,7 +75,7 @@ export async function sampleWebhook(target: Target, asked: Asked) {
     reference: asked.reference ?? `order-${id.slice(-4)}`,
     now: new Date(),
     url: (await readWebhookUrl(settings, env)) ?? url.href,
-    keyUrl: scheme.publicKey?.pinned(account)[0] ?? "",
+    keyUrl: scheme.publicKey?.pinned({ environment: account.environment })[0] ?? "",
     options: account.options,
     credential: await credentialReader(account, env),
   });

@@ -1,4 +1,7 @@
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { loadConfig } from "../../../src/gateway/config/load.ts";
+import { Problem } from "../../../src/gateway/http/problem.ts";
+import { findAccount } from "../../../src/gateway/http/routing.ts";
 import { startWorld } from "../../support/gateway.ts";
 
 let world;
@@ -54,4 +57,35 @@ test("health answers on any host, to anyone, and reveals nothing", async () => {
       text: '{"ok":true}',
     });
   }
+});
+
+describe("an SDK that takes no path", () => {
+  const stripe = (more) => ({
+    provider: "stripe",
+    environment: "sandbox",
+    credentials: { apiKey: { env: "KEY" } },
+    ...more,
+  });
+  const find =
+    (accounts, url, agent = "Stripe/v1 NodeBindings/23.4.0") =>
+    () => {
+      const request = new Request(url, { headers: { "user-agent": agent } });
+      const { account, path } = findAccount({ config: loadConfig({ accounts }), request, url: new URL(url) });
+      return [account.name, path];
+    };
+  const URL_OF_SDK = "https://gateway.workers.example/v1/charges";
+
+  test("gets the only account of its provider", () => {
+    expect(find({ cards: stripe() }, URL_OF_SDK)()).toEqual(["cards", "/v1/charges"]);
+  });
+
+  test.each([
+    ["there are two", find({ eu: stripe(), us: stripe({ hostnames: ["us.example"] }) }, URL_OF_SDK)],
+    [
+      "that account has a host of its own",
+      find({ cards: stripe({ hostnames: ["cards.example"] }) }, URL_OF_SDK),
+    ],
+    ["its host names another", find({ cards: stripe() }, "http://card.localhost/v1/charges")],
+    ["it is another program", find({ cards: stripe() }, URL_OF_SDK, "curl/8")],
+  ])("gets none where %s", (_, attempt) => expect(attempt).toThrow(Problem));
 });
