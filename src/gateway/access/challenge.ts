@@ -10,7 +10,7 @@ import { Problem } from "../http/problem.ts";
 import { sleep, withTimeout } from "../http/timeout.ts";
 import { digestOf } from "../store/shards.ts";
 import { USER_AGENT } from "../upstream/user-agent.ts";
-import type { Identity } from "./identity.ts";
+import type { Parties } from "./identity.ts";
 import { findSpending, isRepeat, recordSpending, repeatWindowMs } from "./single-use.ts";
 
 const MAX_TOKEN_LENGTH = 2048;
@@ -72,14 +72,18 @@ async function verify({ request, env }: Exchange, turnstile: Turnstile, token: s
 }
 
 /** Refuses a write unless its token is fresh, or was spent on this `use`: the same only for repeats of one keyed call. */
-export async function checkChallenge(exchange: Exchange, { caller }: Identity, use: string): Promise<void> {
-  const { turnstile } = caller;
+export async function checkChallenge(
+  exchange: Exchange,
+  { identity, account }: Parties,
+  use: string,
+): Promise<void> {
+  const { turnstile } = identity.caller;
   if (!turnstile) return;
-  const { request, env, config } = exchange;
+  const { request, env } = exchange;
   const given = request.headers.get("gateway-turnstile");
   if (!given || given.length > MAX_TOKEN_LENGTH) throw failed("Gateway-Turnstile is missing or too long");
   const token = await digestOf(["turnstile", given, given === TEST_TOKEN && use]);
-  const repeatMs = repeatWindowMs(config);
+  const repeatMs = repeatWindowMs(account);
   const tokenUse = { token, use, repeatMs, expiresAt: Date.now() + repeatMs };
 
   let spending = await findSpending(env, token);

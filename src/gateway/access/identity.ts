@@ -1,3 +1,4 @@
+import type { Account } from "../config/accounts.ts";
 import type { Caller } from "../config/callers.ts";
 import type { Claims } from "../config/define.ts";
 import { Problem } from "../http/problem.ts";
@@ -6,6 +7,12 @@ import { Problem } from "../http/problem.ts";
 export interface Identity {
   readonly caller: Caller;
   readonly claims: Claims;
+}
+
+/** Who is calling which account. */
+export interface Parties {
+  readonly identity: Identity;
+  readonly account: Account;
 }
 
 /** `<realm>:<sub>`, for a caller that has a subject. A realm has no colon, so no two users share one. */

@@ -1,4 +1,4 @@
-import type { Config } from "../config/load.ts";
+import type { Account } from "../config/accounts.ts";
 import type { Env } from "../config/secrets.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { Problem } from "../http/problem.ts";
@@ -6,7 +6,7 @@ import { EdgeCopy, type Settled } from "../store/edge-copy.ts";
 import { nonces } from "../store/nonces/stub.ts";
 import type { Spending } from "../store/nonces/tokens-table.ts";
 import { digestOf } from "../store/shards.ts";
-import type { Identity } from "./identity.ts";
+import type { Parties } from "./identity.ts";
 
 /** A single-use token, and the call that it is offered for. */
 export interface TokenUse {
@@ -14,8 +14,8 @@ export interface TokenUse {
   /** The same only for repeats of one keyed call. */
   readonly use: string;
   readonly expiresAt: number;
-  /** How long its use may be repeated. Absent from what an older Worker sends during a deploy. */
-  readonly repeatMs?: number;
+  /** How long its use may be repeated. */
+  readonly repeatMs: number;
 }
 
 const DAY_MS = 24 * 60 * 60_000;
@@ -26,12 +26,11 @@ const GRACE_MS = DAY_MS;
 const copy = new EdgeCopy<Spending & Settled>({ name: "token", weigh: () => 400 });
 
 /** Once the ledger has forgotten a call, repeating it would pay again, so a token's use ends well before. */
-export function repeatWindowMs({ accounts }: Config): number {
-  const days = Math.min(...Array.from(accounts.values(), (account) => account.retentionDays));
+export function repeatWindowMs({ retentionDays: days }: Account): number {
   return Math.max(days - 1, days / 2) * DAY_MS;
 }
 
-export function isRepeat(spending: Spending, { use, repeatMs = DAY_MS / 2 }: TokenUse): boolean {
+export function isRepeat(spending: Spending, { use, repeatMs }: TokenUse): boolean {
   return spending.use === use && Date.now() < spending.spentAt + repeatMs;
 }
 
@@ -51,14 +50,14 @@ function tokenSpent(): Problem {
 /** For a single-use token, refuses it if it was spent on anything but `use`. Checking spends nothing. */
 export async function checkTokenUse(
   exchange: Exchange,
-  { caller, claims }: Identity,
+  { identity: { caller, claims }, account }: Parties,
   use: string,
 ): Promise<TokenUse | undefined> {
   if (!caller.jwt?.singleUse) return undefined;
   const token = await digestOf([caller.jwt.issuer, claims.jti]);
   // Capped at what a Date can hold, since an alarm is set for it.
   const expiresAt = Math.min(Math.ceil(Number(claims.exp) * 1000) + GRACE_MS, 4e12);
-  const tokenUse = { token, use, expiresAt, repeatMs: repeatWindowMs(exchange.config) };
+  const tokenUse = { token, use, expiresAt, repeatMs: repeatWindowMs(account) };
 
   let spending: Spending | undefined = await copy.recall(exchange, token);
   if (!spending) {

@@ -16,9 +16,10 @@ import { attemptWrite } from "./attempt.ts";
 import { hideFields } from "./hide.ts";
 
 /** What a call uses up as it leaves, so that one that is refused sooner uses up nothing. */
-async function costsOf(exchange: Exchange, { identity, spends }: Admitted, id: string) {
+async function costsOf(exchange: Exchange, admitted: Admitted, id: string) {
   const { env } = exchange;
-  const tokenUse = await checkTokenUse(exchange, identity, id);
+  const { spends } = admitted;
+  const tokenUse = await checkTokenUse(exchange, admitted, id);
   let mayHaveSpent = false;
   return {
     async beforeSend(): Promise<void> {
@@ -62,9 +63,9 @@ export async function sendRead(exchange: Exchange, admitted: Admitted, share: Sh
 
 export async function sendUnkeyed(exchange: Exchange, admitted: Admitted): Promise<Answer> {
   const { env } = exchange;
-  const { account, identity, rule, call, creates } = admitted;
+  const { account, rule, call, creates } = admitted;
   const id = crypto.randomUUID();
-  await checkChallenge(exchange, identity, id);
+  await checkChallenge(exchange, admitted, id);
   const { beforeSend, giveBack } = await costsOf(exchange, admitted, id);
   const how = { hide: rule.hide, creates, beforeSend };
   const { verdict, answer, owned } = await attemptWrite(env, account, call, how);

@@ -31,8 +31,8 @@ export async function sendKeyed(
   const seal = await sealerOf(exchange.config, exchange.env);
   const claim = await claimOf(exchange, admitted, given, seal);
   const { key, fingerprints } = claim;
-  const tokenUse = await checkTokenUse(exchange, admitted.identity, key + fingerprints[0]);
-  await checkChallenge(exchange, admitted.identity, key + fingerprints[0]);
+  const tokenUse = await checkTokenUse(exchange, admitted, key + fingerprints[0]);
+  await checkChallenge(exchange, admitted, key + fingerprints[0]);
 
   const copied = await replyCopy.recall(exchange, key);
   const answer = copied

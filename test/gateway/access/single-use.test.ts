@@ -24,7 +24,7 @@ beforeAll(async () => {
       { caller: "grant", route: "GET /status" },
       { caller: "grant", route: "POST /keyless", idempotency: "optional" },
     ],
-    accounts: { unset: { credentials: { apiKey: { env: "NOT_SET" } } } },
+    accounts: { brief: { retentionDays: 1 }, unset: { credentials: { apiKey: { env: "NOT_SET" } } } },
   });
   usualAnswer = world.provider.answer;
 });
@@ -169,4 +169,15 @@ test("a long-lived token cannot pay again once the ledger has forgotten its call
   await world.gateway.objects("NONCES", "tokens", "ring");
   await expect.poll(() => count("NONCES", "tokens", "tokens")).toBe(1);
   expect(await pay(token, { key })).toMatchObject(SPENT);
+});
+
+test("a token's repeats end before its own account's retention does", async () => {
+  const payments = await times(2, async (i) => [
+    await grant(),
+    { key: randomUUID(), account: ["shop", "brief"][i] },
+  ]);
+  const payBoth = () => times(2, (i) => pay(...payments[i]));
+  await payBoth();
+  await world.gateway.set({ clockAheadMs: 0.6 * DAY * 1000 });
+  expect(await payBoth()).toMatchObject([REPLAYED, SPENT]);
 });
