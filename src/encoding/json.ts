@@ -25,6 +25,9 @@ const KINDS = {
   n: "literal",
 } as const;
 
+/** A value up to this length remembers its members, so that reading several of them scans it once. */
+const SMALL = 32_768;
+
 function unquote(source: string): string {
   return source.includes("\\") ? JSON.parse(source) : source.slice(1, -1);
 }
@@ -39,6 +42,7 @@ export class Json {
   readonly document: string;
   readonly start: number;
   readonly end: number;
+  #members: Map<string, Json> | undefined;
 
   private constructor(document: string, start: number) {
     this.document = document;
@@ -94,12 +98,17 @@ export class Json {
   /** The value at a path of names and indexes. Of a repeated name the last counts, as in `JSON.parse`. */
   get(...path: string[]): Json | undefined {
     let found: Json | undefined = this;
-    for (const step of path) {
-      const members: Iterable<Member> = found?.members() ?? [];
-      found = undefined;
-      for (const { name, value } of members) if (name === step) found = value;
-    }
+    for (const step of path) if (found) found = found.#member(step);
     return found;
+  }
+
+  #member(step: string): Json | undefined {
+    if (this.#members) return this.#members.get(step);
+    const members = new Map<string, Json>();
+    const isSmall = this.end - this.start <= SMALL;
+    for (const { name, value } of this.members()) if (isSmall || name === step) members.set(name, value);
+    if (isSmall) this.#members = members;
+    return members.get(step);
   }
 
   /** The string at a path, or a number's own digits. Gives `undefined` for anything else. */

@@ -1,5 +1,3 @@
-export const RETENTION_MS = 30 * 24 * 60 * 60_000;
-
 /** Rows deleted in one run of an alarm. More are left to the next run, which starts at once. */
 const BATCH = 500;
 

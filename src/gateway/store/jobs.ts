@@ -1,8 +1,8 @@
 /** Runs an object's background work from its one alarm. */
 import { NotConfigured } from "../../providers/kit/errors.ts";
-import { Problem, problemOf } from "../http/problem.ts";
+import { logError, Problem } from "../http/problem.ts";
 import { sleep, within } from "../http/timeout.ts";
-import { log } from "../log.ts";
+import { describeError, log } from "../log.ts";
 import { Alarm } from "./alarm.ts";
 
 /** Stored jobs that need I/O. A job stays in its queue, and due, until its attempt is recorded. */
@@ -50,10 +50,9 @@ interface Slot extends Omit<Waiting, "dueAt"> {
 }
 
 function warn(error: unknown): void {
-  const { code, reason } = problemOf(error);
+  if (error instanceof Problem || error instanceof NotConfigured) logError(error);
   // What the gateway did not throw itself comes from storage.
-  const isOwn = error instanceof Problem || error instanceof NotConfigured;
-  log({ kind: "warning", outcome: isOwn ? code : "state_unavailable", reason });
+  else log({ kind: "warning", outcome: "state_unavailable", reason: describeError(error) });
 }
 
 export class JobRunner {

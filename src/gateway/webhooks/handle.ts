@@ -4,7 +4,6 @@ import { MemoryPool, MiB } from "../http/memory.ts";
 import { Problem } from "../http/problem.ts";
 import type { Destination } from "../http/routing.ts";
 import { EdgeCopy, type Settled } from "../store/edge-copy.ts";
-import { RETENTION_MS } from "../store/expiry.ts";
 import { sealerOf } from "../store/seal.ts";
 import { digestOf } from "../store/shards.ts";
 import { confirmedEvents } from "./confirm.ts";
@@ -16,6 +15,9 @@ export const WEBHOOK_PATH = /^\/_gateway\/webhook(?:\/(.*?))?\/?$/;
 
 /** Apart from the pool for calls, since anyone can send here. */
 const memory = new MemoryPool(8 * MiB);
+
+/** The inbox keeps an identity for good. The edge keeps its copy for this long. */
+const SEEN_MS = 30 * 24 * 60 * 60_000;
 
 const seen = new EdgeCopy<Settled>({ name: "seen", weigh: () => 300 });
 
@@ -29,7 +31,7 @@ async function storeOnce(exchange: Exchange, account: string, entries: readonly 
   if (await seen.recall(exchange, key)) return 0;
   try {
     const stored = await store(exchange.env, account, entries);
-    seen.keep(exchange, key, { expiresAt: Date.now() + RETENTION_MS }, stored === 0);
+    seen.keep(exchange, key, { expiresAt: Date.now() + SEEN_MS }, stored === 0);
     return stored;
   } catch (error) {
     if (await seen.read(exchange, key)) return 0;

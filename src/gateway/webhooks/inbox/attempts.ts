@@ -32,7 +32,9 @@ const SLOTS = 5;
  */
 const SENDERS = 2;
 const SENDER_SLOTS = 6;
-const SLOW_MS = 60;
+
+/** The app counts as slow after so many deliveries in a row that succeeded and took this long. */
+const SLOW = { deliveries: 10, ms: 70 };
 
 export interface Sender {
   send(account: string, id: string, body: string): Promise<Outcome>;
@@ -75,6 +77,7 @@ export class Attempts {
   readonly queues: readonly Queue[];
   readonly #shard: Shard;
   readonly #deliveries: Queue & { remoteSlots: number };
+  #slowInARow = 0;
 
   constructor(shard: Shard) {
     const { events } = shard;
@@ -116,8 +119,9 @@ export class Attempts {
         : senders.ask(env, `${account}:senders`, sender, (stub) => stub.send(account, id, body)));
       return outcome;
     } finally {
-      const isSlow = outcome && !outcome.error && Date.now() - startedAt >= SLOW_MS;
-      this.#deliveries.remoteSlots = isSlow ? SENDERS * SENDER_SLOTS : 0;
+      const isSlow = outcome && !outcome.error && Date.now() - startedAt >= SLOW.ms;
+      this.#slowInARow = isSlow ? this.#slowInARow + 1 : 0;
+      this.#deliveries.remoteSlots = this.#slowInARow >= SLOW.deliveries ? SENDERS * SENDER_SLOTS : 0;
     }
   }
 

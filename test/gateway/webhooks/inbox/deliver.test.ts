@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { Webhook } from "standardwebhooks";
 import { expect, test } from "vitest";
 import { deliveryHeaders } from "../../../../src/gateway/webhooks/inbox/deliver.ts";
@@ -17,6 +18,9 @@ const world = useWorld(({ env, app, copy }) => {
   copy("bound", "ipay", to({ url: "http://app.invalid/payments", binding: "APP" }));
   copy("unbound", "ipay", to({ binding: "ABSENT" }));
   copy("cut", "ipay", to({ url: `${app.url}?cut`, binding: "BROKEN" }));
+  Object.assign(env, { APP_URL: `${app.url}/from-env`, PLAIN_URL: "http://app.invalid/events" });
+  copy("variable", "ipay", to({ url: { env: "APP_URL" } }));
+  copy("insecure", "ipay", to({ url: { env: "PLAIN_URL" } }));
   copy("usual", "ipay", { retrySeconds: undefined });
   const worker = (name, script) => ({ name, modules: true, script, bindings: { APP_URL: app.url } });
   return {
@@ -103,6 +107,10 @@ test("delivers through a service binding", async () => {
   expect(await one("bound")).toMatchObject([{ path: "/events/bound/payments", type: "ipay.payoutUpdated" }]);
 });
 
+test("delivers to a URL from a variable", async () => {
+  expect(await one("variable")).toMatchObject([{ path: "/events/from-env" }]);
+});
+
 test("signs with every secret while they rotate", async () => {
   const [{ text, headers }] = await one("rotating");
   expect(new Webhook(world.env.NEXT).verify(text, headers).account).toBe("rotating");
@@ -112,6 +120,7 @@ test("signs with every secret while they rotate", async () => {
 test.each([
   ["weak", "WEAK is not whsec_ followed by the base64 of 16 bytes or more"],
   ["unbound", "the binding ABSENT is not in wrangler.toml"],
+  ["insecure", "PLAIN_URL: expected an https URL (http only for loopback) with no user name"],
   ["cut", "the connection to the app failed"],
 ])(
   "the account %s still acknowledges and keeps its event, which says what is wrong",
@@ -135,6 +144,24 @@ test("a stalled app gets 20 deliveries at a time, and holds up no acknowledgemen
     release();
   });
   expect([delivered.length, distinct(delivered, "id"), distinct(delivered, "text")]).toEqual([250, 250, 250]);
+});
+
+test("an app that succeeds slowly gets more deliveries at a time than the shards have connections", async () => {
+  let [waiting, most] = [0, 0];
+  const release = stall(world.app);
+  const delivered = await world.deliveredBy("kicc", async () => {
+    await many("kicc", 300);
+    world.app.answer = async () => {
+      most = Math.max(most, ++waiting);
+      await sleep(200);
+      waiting--;
+      return { status: 204 };
+    };
+    release();
+  });
+  expect([delivered.length, distinct(delivered, "id")]).toEqual([300, 300]);
+  expect(most).toBeGreaterThan(4 * 6);
+  expect(most).toBeLessThanOrEqual(68);
 });
 
 test("an event that hangs and one that fails hold up no other", async () => {

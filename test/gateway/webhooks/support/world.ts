@@ -39,6 +39,19 @@ export function useWorld(adjust = () => {}) {
     events: async (account, query = "") => (await world.admin(account, `/events?${query}`)).json().items,
     event: async (account, id) => (await world.admin(account, `/events/${id}`)).json(),
     redeliver: (account, id) => world.admin(account, `/events/${id}/redeliver`, {}),
+    /** Calls a method of each of an account's shards. */
+    ask: (account, method, ...values) => world.gateway.objects("INBOX", account, method, ...values),
+    /** The rows that all inboxes read and wrote during `action`. Setting an alarm writes one. */
+    async rowsFor(action) {
+      await world.gateway.send("/__rows");
+      await action();
+      return (await world.gateway.send("/__rows")).json();
+    },
+    /** Moves the clock, and rings the alarms that the runtime would have. */
+    async jump(clockAheadMs, ...groups) {
+      await world.gateway.set({ clockAheadMs });
+      for (const group of groups) await world.ask(group, "ring");
+    },
     hurry: (times) => world.gateway.send(`/__speed?times=${times}`),
   };
 
