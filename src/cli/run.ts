@@ -5,7 +5,7 @@ import { check } from "./check/command.ts";
 import { type Command, Failure, UsageError } from "./command.ts";
 import { init } from "./init/command.ts";
 import { ownManifest } from "./package.ts";
-import { calls, events } from "./records/command.ts";
+import { calls, events, stats } from "./records/command.ts";
 import { sign } from "./sign/command.ts";
 import { type Host, type Terminal, table, terminalOf } from "./terminal.ts";
 import { trigger } from "./trigger/command.ts";
@@ -13,7 +13,7 @@ import { tryCall } from "./try/command.ts";
 import { verify } from "./verify/command.ts";
 
 const COMMANDS = new Map<string, Command>(
-  Object.entries({ init, check, try: tryCall, trigger, sign, verify, calls, events }),
+  Object.entries({ init, check, try: tryCall, trigger, sign, verify, calls, events, stats }),
 );
 
 const HELP = [

@@ -41,12 +41,16 @@ export function table(rows: readonly (readonly string[])[], indent = ""): string
 
 export function terminalOf({ stdout, stderr, ...host }: Host) {
   const text = (lines: readonly string[]) => lines.map((line) => `${visible(line)}\n`).join("");
+  const printJsonText = (json: string) =>
+    stdout(`${json.replace(/[\t\r]/g, " ").replace(UNSEEN, jsonEscape)}\n`);
   return {
     ...host,
     /** Each argument is one line, whatever it holds. */
     print: (...lines: string[]) => stdout(text(lines)),
     warn: (...lines: string[]) => stderr(text(lines)),
-    printJson: (value: unknown) => stdout(`${JSON.stringify(value, null, 2).replace(UNSEEN, jsonEscape)}\n`),
+    printJson: (value: unknown) => printJsonText(JSON.stringify(value, null, 2)),
+    /** For JSON whose numbers must keep their digits. */
+    printJsonText,
   };
 }
 

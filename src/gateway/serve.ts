@@ -3,6 +3,7 @@ import { addCorsHeaders, answerPreflight, isPreflight } from "./access/cors.ts";
 import { ADMIN_PATH, handleAdmin } from "./admin/api.ts";
 import { handleConsole } from "./admin/console/handle.ts";
 import { isConsolePath } from "./admin/console/paths.ts";
+import { handleMetrics, METRICS_PATH } from "./admin/metrics.ts";
 import { handleCall } from "./calls/handle.ts";
 import { discardRequestBody } from "./http/body.ts";
 import type { Exchange } from "./http/exchange.ts";
@@ -16,6 +17,7 @@ function dispatch(exchange: Exchange): Response | Promise<Response> {
   if (isPreflight(request)) return answerPreflight(exchange);
   if (url.pathname === "/_gateway/health") return Response.json({ ok: true });
   if (isConsolePath(url.pathname)) return handleConsole(exchange);
+  if (url.pathname === METRICS_PATH) return handleMetrics(exchange);
 
   const destination = findAccount(exchange);
   line.account = destination.account.name;

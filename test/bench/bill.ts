@@ -1,6 +1,7 @@
 // What a payment uses in its whole life, with traffic so thin that every request wakes its object.
 import assert from "node:assert/strict";
-import { RELEASE, startGateway } from "./contenders.ts";
+import { RELEASE } from "../support/release.ts";
+import { startGateway } from "./contenders.ts";
 import { count, printTable } from "./load.ts";
 import { INBOXES, LEDGERS, meterOf, sum } from "./meter.ts";
 import { keyedWrite, sendOne, stripeEvent } from "./work.ts";
@@ -63,7 +64,7 @@ async function lifeOf(peers, options, amount, { objects, table, request }) {
 export async function bill(peers, { scaled }) {
   const rows = [];
   for (const [name, options, amount] of [
-    ["Payment (aim: 20 rows at most)", {}, scaled(1400)],
+    ["Payment (aim: 20 rows at most)", { sealed: true, settle: {} }, scaled(1400)],
     [`Payment at ${RELEASE}`, { released: true }, scaled(320)],
   ]) {
     const parts = [];

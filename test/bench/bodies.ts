@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import { send } from "../support/http.ts";
-import { RELEASE, startGateway } from "./contenders.ts";
+import { RELEASE } from "../support/release.ts";
+import { startGateway } from "./contenders.ts";
 import { inspect } from "./inspector.ts";
 import { median, printTable, until } from "./load.ts";
 import { sized } from "./peers.ts";

@@ -1,19 +1,16 @@
 // Each contender runs in a workerd of its own, until its `await using` ends.
-import { execFileSync } from "node:child_process";
-import { mkdirSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { bundleGateway, startWorkerd, stateBindings } from "../../src/sandbox/workerd.ts";
 import { code, configSource } from "../support/gateway.ts";
+import { unpackRelease } from "../support/release.ts";
 
 export const fileOf = (path) => fileURLToPath(new URL(path, import.meta.url));
 
-/** The first release. */
-export const RELEASE = "f150c51";
-
-export const OWNER = { "gateway-owner": "shopper:user-1" };
+/** Where to send a write that spends from a budget and creates an object. */
+export const BOUNDED = { account: "bounded", headers: { "gateway-owner": "shopper:user-1" } };
 
 /** With `budget`, the account `bounded` spends from it and keeps owners, and `falcon` still does neither. */
-function gatewayConfig(env, { retrySeconds, sealed, budget }) {
+function gatewayConfig(env, { retrySeconds, sealed, settle, budget }) {
   const credentials = { apiKey: { env: "FALCON_KEY" }, secret: { env: "FALCON_SECRET" } };
   const anything = { caller: "backend", route: "* /*" };
   const ownOrders = {
@@ -30,7 +27,7 @@ function gatewayConfig(env, { retrySeconds, sealed, budget }) {
     spends: { orders: 1 },
     creates: { order: "orderId" },
   };
-  const falcon = { provider: "falconpay", baseUrl: env.PROVIDER, credentials };
+  const falcon = { provider: "falconpay", baseUrl: env.PROVIDER, credentials, settle };
   return configSource({
     callers: {
       backend: { apiKey: { env: "BACKEND_KEY" } },
@@ -59,18 +56,6 @@ function gatewayConfig(env, { retrySeconds, sealed, budget }) {
   });
 }
 
-/** Unpacks the release's source from git, below this project so that it finds the same packages. */
-function releasedWorker() {
-  const folder = fileOf(`../../test-results/${RELEASE}`);
-  mkdirSync(folder, { recursive: true });
-  const input = execFileSync("git", ["archive", RELEASE, "src"], {
-    cwd: fileOf("../.."),
-    maxBuffer: 2 ** 26,
-  });
-  execFileSync("tar", ["-x", "-C", folder], { input });
-  return `${folder}/src/worker.ts`;
-}
-
 /** Its log is written as shipped, and then thrown away. */
 async function start(options) {
   const { url, miniflare } = await startWorkerd({ ...options, onLog() {} });
@@ -83,7 +68,7 @@ async function start(options) {
  */
 export async function startGateway({ env }, options = {}) {
   const { released, metered, apart, minify = true, persist, inspectorPort } = options;
-  const worker = released ? releasedWorker() : fileOf("../../src/worker.ts");
+  const worker = released ? `${unpackRelease()}/src/worker.ts` : fileOf("../../src/worker.ts");
   const meterIt = {
     name: "worker",
     setup: (build) => build.onResolve({ filter: /^\.\.\/\.\.\/src\/worker\.ts$/ }, () => ({ path: worker })),

@@ -84,18 +84,23 @@ async function usages(peers, { url }, meter, times) {
     "Search of events": (key) => admin("stripe", `/events?reference=pi_${key}`)(),
     "An account's stats": admin("falcon", "/stats"),
     "The console's overview, 3 accounts": () => asAdmin(peers, "/_gateway/console"),
+    "An order's page, 3 accounts": (key) => asAdmin(peers, `/_gateway/console/search?q=${referenceOf(key)}`),
   };
-  const found = {};
-  for (const [kind, request] of Object.entries(kinds)) {
-    found[kind] = await meter.usage(times, async () => {
-      for (const key of keys) {
+  const totals = Object.fromEntries(Object.keys(kinds).map((kind) => [kind, {}]));
+  for (const key of keys) {
+    // Each shard reads its newest records directly until they fill a block. This averages over that cycle.
+    for (const work of [writes, webhooks]) await work(peers, { url, amount: 52 })();
+    for (const [kind, request] of Object.entries(kinds)) {
+      const used = await meter.usage(times, async () => {
         const answer = await sendOne(url, request(key));
         if (kind.startsWith("Search")) assert.equal(answer.json().items.length, 1, kind);
-        await meter.idle();
-      }
-    });
+        assert.doesNotMatch(answer.text, /could not be/i);
+      });
+      for (const [name, share] of Object.entries(used))
+        totals[kind][name] = (totals[kind][name] ?? 0) + share;
+    }
   }
-  return found;
+  return totals;
 }
 
 /** The first copy in shard 0, which only the migration can have indexed. */

@@ -3,6 +3,7 @@ import { sendOne } from "./work.ts";
 
 const shards = (prefix, length) => Array.from({ length }, (_, shard) => `${prefix}/${shard}`);
 export const LEDGERS = shards("LEDGER:falcon", 16);
+export const BUDGETS = shards("NONCES:budgets-caller", 16);
 export const INBOXES = shards("INBOX:stripe", 4);
 
 export const sum = (values) => values.reduce((total, value) => total + value, 0);

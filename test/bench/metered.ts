@@ -8,6 +8,8 @@ const started = new Set();
 const alarms = new Map();
 const ringing = new Set();
 
+const WRITES_FULL_TEXT = /^\s*(INSERT|DELETE)[\w ]* search_words\b/;
+
 let aheadMs = 0;
 const realNow = Date.now;
 Date.now = () => realNow() + aheadMs;
@@ -41,8 +43,12 @@ function metered(binding, Base) {
       const name = `${binding}:${ctx.id.name}`;
       const exec = storage.sql.exec.bind(storage.sql);
       const setAlarm = storage.setAlarm.bind(storage);
+      // A cursor does not count what a full-text index writes to its own tables. A savepoint makes it write them.
+      const changes = () => storage.transactionSync(() => exec("SELECT total_changes() AS n").one().n);
       storage.sql.exec = (...query) => {
+        const before = WRITES_FULL_TEXT.test(query[0]) && changes();
         const cursor = exec(...query);
+        if (before !== false) meter.rowsWritten += Math.max(changes() - before - cursor.rowsWritten, 0);
         // A cursor's counts are final once it has been read.
         queueMicrotask(() => {
           meter.rowsRead += cursor.rowsRead;
@@ -101,7 +107,6 @@ const dueBy = (time) => [...alarms].filter(([, at]) => at <= time).map(([name]) 
 
 const COMMANDS = {
   read: () => ({ ...meter, busy: ringing.size + dueBy(Date.now()).length }),
-  started: () => [...started],
 
   /** The runtime's alarms go by the real clock, so those that come due are rung from here. */
   async advance(env, ms) {

@@ -1,5 +1,5 @@
 import { mkdirSync, writeFileSync } from "node:fs";
-import { fileOf, OWNER, startGateway } from "./contenders.ts";
+import { BOUNDED, fileOf, startGateway } from "./contenders.ts";
 import { inspect } from "./inspector.ts";
 import { printTable } from "./load.ts";
 import { tokensFor } from "./throughput.ts";
@@ -11,10 +11,7 @@ export const SCENARIOS = {
   jwt: [{}, async (peers, target) => reads(peers, target, inTurn(await tokensFor(peers, 500)))],
   write: [{}, writes],
   sealed: [{ sealed: true }, writes],
-  budget: [
-    { budget: 1e9 },
-    (peers, target) => writes(peers, { ...target, account: "bounded", headers: OWNER }),
-  ],
+  budget: [{ budget: 1e9 }, (peers, target) => writes(peers, { ...target, ...BOUNDED })],
   released: [{ released: true }, writes],
   webhook: [{}, webhooks],
 };

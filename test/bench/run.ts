@@ -4,6 +4,7 @@ import { cpus, totalmem } from "node:os";
 import { parseArgs } from "node:util";
 import { bill } from "./bill.ts";
 import { bodies } from "./bodies.ts";
+import { budgets } from "./budgets.ts";
 import { fileOf } from "./contenders.ts";
 import { deliveries } from "./deliveries.ts";
 import { growth } from "./growth.ts";
@@ -23,7 +24,7 @@ function bundle() {
   );
 }
 
-const SECTIONS = { bundle, read, jwt, write, webhook, deliveries, bodies, bill, growth };
+const SECTIONS = { bundle, read, jwt, write, webhook, deliveries, bodies, budgets, bill, growth };
 
 function refuse(cause) {
   console.error(`${cause}

@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { OWNER, RELEASE, startBaseline, startGateway } from "./contenders.ts";
+import { RELEASE } from "../support/release.ts";
+import { BOUNDED, startBaseline, startGateway } from "./contenders.ts";
 import { CONNECTIONS, interleave, printTable } from "./load.ts";
 import { inTurn, reads, webhooks, writes } from "./work.ts";
 
@@ -90,7 +91,7 @@ export async function write(peers, plan) {
     gateway: side(0),
     sealed: side(4),
     neither: side(5),
-    bounded: side(5, { account: "bounded", headers: OWNER }),
+    bounded: side(5, BOUNDED),
     repeats,
   };
   await compare("Keyed write", plan, sides, [

@@ -35,7 +35,7 @@ export function keyedWrite({ env }, key = randomUUID(), { account = "falcon", he
 
 export function stripeEvent({ env }, key = randomUUID()) {
   const payment = { id: `pi_${key}`, object: "payment_intent", amount: 51050, currency: "eur" };
-  const data = { object: { ...payment, metadata: { reference: referenceOf(key) } } };
+  const data = { object: { ...payment, metadata: { order_id: referenceOf(key) } } };
   const body = sized({ id: `evt_${key}`, object: "event", type: "payment_intent.succeeded", data });
   const time = Math.floor(Date.now() / 1000);
   const signature = createHmac("sha256", env.STRIPE_WEBHOOK_SECRET).update(`${time}.${body}`).digest("hex");

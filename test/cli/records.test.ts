@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { failedEvent, unknownCall } from "../gateway/admin/support.ts";
 import { newSecret, startWorld } from "../support/gateway.ts";
 import { project } from "./support.ts";
 
@@ -8,6 +9,7 @@ let world;
 let run;
 beforeAll(async () => {
   world = await startWorld(({ config }) => {
+    config.admin.showBodies = true;
     config.accounts.ingo.hostnames = ["ingo.pay.example"];
   });
   const made = project(world.config, world.env);
@@ -54,6 +56,38 @@ test("a failed event is redelivered, and its provider's text cannot steer the te
 
   world.app.answer = () => ({ status: 204 });
   expect((await run(`events redeliver ipay ${id}`)).code).toBe(0);
+  await expect.poll(() => world.app.events.map((event) => event.id)).toContain(id);
+});
+
+test("a call is found by its reference or key, counted, and resolved with a note", async () => {
+  const reference = "order 1042 & 50%+#";
+  const { id } = await unknownCall(world, "falconpay", reference, { key: "key-1042" });
+  await world.call("falconpay", world.sim.falconpay.sample("another"));
+  for (const filter of [
+    ["--reference", reference],
+    ["--idempotency-key", "key-1042"],
+  ]) {
+    expect((await run(["calls", "falconpay", ...filter, "--json"])).json().items).toMatchObject([{ id }]);
+  }
+  expect((await run("calls falconpay --subject nobody")).out).toBe("No calls.\n");
+  expect((await run("stats falconpay")).out).toMatch(
+    /^calls +running: 0, unknown: 1, needPerson: 1\nevents /,
+  );
+  const { out } = await run(["calls", "resolve", "falconpay", id, "executed", "--note", "ticket 81"]);
+  expect(out).toContain("note: ticket 81");
+});
+
+test("all failed events are redelivered at once, and a body keeps its digits", async () => {
+  const body = '{"event":"exact",\r\n\t"id":9007199254740993,"amount":510.50,"text":"\u202e"}';
+  const id = await failedEvent(world, "falconpay", "exact", { body });
+  expect((await run("events falconpay --type falconpay.exact")).out).toContain(id);
+  const { out } = await run(`events body falconpay ${id}`);
+  expect(out).toContain('"id":9007199254740993,"amount":510.50,"text":"\\u202e"');
+  expect(JSON.parse(out).type).toBe("falconpay.exact");
+
+  for (const flags of ["", "--state pending", "--state failed --type falconpay.other"])
+    expect((await run(`events redeliver falconpay ${flags}`)).code).toBe(2);
+  expect((await run("events redeliver falconpay --state failed")).out).toContain("delivery: 1.");
   await expect.poll(() => world.app.events.map((event) => event.id)).toContain(id);
 });
 

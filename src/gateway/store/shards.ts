@@ -21,7 +21,7 @@ export async function digestOf(values: readonly unknown[], body?: Bytes): Promis
 }
 
 /** An object's methods as a stub offers them. They take and give plain data only. */
-type Remote<Shard> = {
+export type Remote<Shard> = {
   [Name in keyof Shard]: Shard[Name] extends (...given: infer Given) => infer Result
     ? (...given: Given) => Promise<Awaited<Result>>
     : never;

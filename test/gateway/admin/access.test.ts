@@ -31,9 +31,10 @@ const stateOfCall = async () => (await world.admin("aza", `/calls/${call.id}`)).
 const callPage = () => `${CONSOLE}/accounts/aza/calls/${call.id}`;
 
 describe.each([
-  ["the admin API", `${API}/calls`],
-  ["the console", `${CONSOLE}/accounts/aza/calls`],
-])("%s", (_, path) => {
+  ["the admin API", `${API}/calls`, "guarded"],
+  ["the console", `${CONSOLE}/accounts/aza/calls`, "guarded"],
+  ["the metrics' route", "/_gateway/metrics?account=aza", "countersign_calls_unknown"],
+])("%s", (_, path, guarded) => {
   test.each([
     ["no credential, though a public caller exists", 401, () => ({})],
     ["a wrong key", 401, () => ({ token: newSecret() })],
@@ -48,7 +49,7 @@ describe.each([
     ["Access's token", 200, async () => ({ headers: await byAccess() })],
   ])("answers %s with %i", async (_, status, request) => {
     const answer = await gateway.send(path, await request());
-    expect([answer.status, answer.text.includes("guarded")]).toEqual([status, status === 200]);
+    expect([answer.status, answer.text.includes(guarded)]).toEqual([status, status === 200]);
   });
 });
 
@@ -163,13 +164,14 @@ describe("a session", () => {
   });
 });
 
-test("without `admin` in the config, the API and the console answer 404", async () => {
+test("without `admin` in the config, the API, the metrics and the console answer 404", async () => {
   const closed = await startGateway({ config: { ...world.config, admin: undefined }, env });
   const answers = await Promise.all([
+    closed.send("/_gateway/metrics", { token: env.OPS_KEY }),
     closed.send(CONSOLE),
     closed.send(CONSOLE, { token: env.OPS_KEY }),
     closed.send(`${API}/calls`, { token: env.OPS_KEY }),
     postForm(closed, `${CONSOLE}/sign-in`, { key: env.OPS_KEY }),
   ]).finally(closed.close);
-  expect(answers.map(({ status }) => status)).toEqual([404, 404, 404, 404]);
+  expect(answers.map(({ status }) => status)).toEqual([404, 404, 404, 404, 404]);
 });

@@ -23,6 +23,13 @@ test.each([
   ["/calls?state=failed", 400],
   ["/events?state=unknown", 400],
   ["/calls?cursor=2", 400],
+  [`/calls?cursor=evt_${"0".repeat(26)}`, 400],
+  ["/calls?reference=", 400],
+  ["/calls?reference=a&reference=b", 400],
+  ["/calls?reference[]=a", 400],
+  ["/calls?idempotency_key=a", 400],
+  ["/calls?type=a", 400],
+  ["/events?subject=a", 400],
   ["/calls?limit=0", 400],
   ["/events?limit=201", 400],
   ["/calls?state=&cursor=&limit=", 200],
@@ -72,6 +79,8 @@ test("markup in a reference, key or event type stays text on every page", async 
     [CONSOLE, "reference", "type"],
     [`${AZA}/calls`, "reference"],
     [`${AZA}/calls/${call.id}`, "reference", "key"],
+    [`${CONSOLE}/search?q=${encodeURIComponent(`key${MARKUP}`)}`, "reference", "key"],
+    [`${AZA}/calls?subject=${encodeURIComponent(`subject${MARKUP}`)}`, "subject"],
     [`${AZA}/events`, "type"],
     [`${AZA}/events/${event}`, "type"],
   ]) {
@@ -82,13 +91,13 @@ test("markup in a reference, key or event type stays text on every page", async 
 });
 
 describe("the overview", () => {
-  test("puts every account's unknown calls before recent activity, at 20 requests an account", async () => {
+  test("lists every account's unknown calls, and asks only for the lists that have rows", async () => {
     await unknownCall(world, "ingo", "second-account");
     const before = await world.gateway.counts();
-    const [attention, recent] = (await textOf(CONSOLE)).split("Recent activity");
-    expect((await world.gateway.counts()).LEDGER - before.LEDGER).toBe(16 * (2 + 1));
-    expect(attention).toMatch(/>second-account<.*>own</s);
-    expect([attention, recent].map((part) => part.includes("paged-1"))).toEqual([false, true]);
+    const text = await textOf(CONSOLE);
+    expect((await world.gateway.counts()).LEDGER - before.LEDGER).toBe(16 * 2 * 2);
+    expect(text).toMatch(/>second-account<.*>own</s);
+    expect(text).not.toContain("paged-1");
   });
 
   test("names an account that cannot be read, and shows the others", async () => {
@@ -97,14 +106,14 @@ describe("the overview", () => {
     await rename("calls", "hidden");
     const answer = await session.get(CONSOLE).finally(() => rename("hidden", "calls"));
     expect(answer.status).toBe(200);
-    expect(answer.text).toMatch(/>own<.*The calls of ingo could not be read/s);
+    expect(answer.text).toMatch(/missing below: ingo\..*>own</s);
   });
 
-  test("never says that there are none when it could not look", async () => {
+  test("never says that all is well when it could not look", async () => {
     await world.gateway.set({ unreachable: ["LEDGER", "INBOX"] });
     const text = await textOf(CONSOLE).finally(() => world.gateway.set({ unreachable: [] }));
-    expect(text).toContain("The events of aza could not be read");
-    expect(text).not.toMatch(/No (unknown|failed)/);
+    expect(text).toContain("missing below: aza, ingo.");
+    expect(text).not.toContain("Nothing needs you");
   });
 
   test("covers 20 accounts a page, and says so", async () => {
@@ -119,8 +128,9 @@ describe("the overview", () => {
       const get = (query) => many.gateway.send(CONSOLE + query, { token: many.env.OPS_KEY });
       expect((await get("")).text).toMatch(/accounts 1 to 20 of 45.*\?page=2/s);
       const { LEDGER, INBOX } = await many.gateway.counts();
-      expect(LEDGER + INBOX).toBe(840);
-      expect((await get("?page=3")).text).toMatch(/accounts 41 to 45 of 45.*calls of a44/s);
+      expect(LEDGER + INBOX).toBe(800);
+      expect((await get("?page=3")).text).toMatch(/accounts 41 to 45 of 45.*a44/s);
+      expect((await get("/search?q=a&account=a20")).text).toMatch(/accounts 21 to 40 of 45.*q=a&amp;page=3/s);
       expect((await get("?page=4")).status).toBe(404);
     } finally {
       await many.close();
@@ -163,4 +173,11 @@ test("a failed event is redelivered under its id, and its page has every attempt
     "500",
     "204",
   ]);
+});
+
+test("without admin.showBodies, no body is shown or offered", async () => {
+  const [{ id }] = (await world.admin("aza", "/events")).json().items;
+  expect((await world.admin("aza", `/events/${id}/body`)).code).toBe("forbidden");
+  expect((await session.get(`${AZA}/events/${id}/body`)).status).toBe(403);
+  expect(await textOf(`${AZA}/events/${id}`)).not.toContain("/body");
 });

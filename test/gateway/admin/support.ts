@@ -40,12 +40,25 @@ export async function unknownCall(world, account, reference, request) {
   return { id: items.find((item) => item.reference === reference).id, repeat };
 }
 
+/** Leaves a call `unknown` on an account with `settle`, and fails its first look-up. Gives its id. */
+export async function checkedCall(world, account, reference) {
+  const provider = world.sim[world.config.accounts[account].provider];
+  provider.fail({ at: "after", do: "cut" });
+  provider.fail({ at: "before", do: "reply", status: 503 });
+  expect((await world.call(account, provider.sample(reference))).code).toBe("outcome_unknown");
+  const find = async () => (await world.admin(account, `/calls?reference=${reference}`)).json().items[0];
+  await expect.poll(async () => (await find()).checks.at(-1)?.by).toBe("lookup");
+  return (await find()).id;
+}
+
 /** Has the app refuse an event until it is `failed`, and gives its id. */
-export async function failedEvent(world, account, event) {
+export async function failedEvent(world, account, event, more) {
   const isIt = ({ type }) => type === `${world.config.accounts[account].provider}.${event}`;
+  const failed = async () => (await world.admin(account, "/events?state=failed")).json().items;
+  const before = (await failed()).map(({ id }) => id);
   world.app.answer = (delivery) => ({ status: isIt(delivery) ? 500 : 204 });
-  expect((await world.post(account, await world.webhook(account, { event }))).status).toBe(200);
-  const find = async () => (await world.admin(account, "/events?state=failed")).json().items.find(isIt);
+  expect((await world.post(account, await world.webhook(account, { event, ...more }))).status).toBe(200);
+  const find = async () => (await failed()).find((item) => isIt(item) && !before.includes(item.id));
   await expect.poll(find).toBeDefined();
   world.app.answer = () => ({ status: 204 });
   return (await find()).id;

@@ -3,15 +3,14 @@ import { readRequestBody } from "../../http/body.ts";
 import type { Exchange } from "../../http/exchange.ts";
 import { Problem, problemOf, problemResponse } from "../../http/problem.ts";
 import { adminDoor, refuseCrossSite } from "../operator.ts";
+import { MAX_REQUEST_BYTES } from "../records.ts";
 import { pageResponse, problemPage, signInPage } from "./page.ts";
 import { CONSOLE_PATH, returnPath } from "./paths.ts";
 import { routes, seeOther } from "./routes.ts";
 import { checkCsrf, findSession, type Session, signIn } from "./session.ts";
 
-const MAX_FORM_BYTES = 8 * 1024;
-
 async function readForm(request: Request): Promise<URLSearchParams> {
-  return new URLSearchParams(toText(await readRequestBody(request, MAX_FORM_BYTES)));
+  return new URLSearchParams(toText(await readRequestBody(request, MAX_REQUEST_BYTES)));
 }
 
 /** A problem as a page, under the status and headers that it would have as JSON. */

@@ -2,7 +2,7 @@
 import { html, raw } from "hono/html";
 import { digest } from "../../../crypto/hash.ts";
 import { toBase64 } from "../../../encoding/bytes.ts";
-import { CONSOLE_PATH } from "./paths.ts";
+import { CONSOLE_PATH, SEARCH_PATH } from "./paths.ts";
 import type { Session } from "./session.ts";
 import { STYLE } from "./style.ts";
 
@@ -11,28 +11,31 @@ export type Html = ReturnType<typeof html>;
 export interface Page {
   readonly title: string;
   readonly body: Html;
+  /** What the search box holds. */
+  readonly search?: string;
 }
 
 export function postForm({ csrf }: Session, action: string, fields: Html, style = ""): Html {
   return html`<form class="${style}" method="post" action="${action}"><input type="hidden" name="csrf" value="${csrf}">${fields}</form>`;
 }
 
-function whoIsIn(session: Session): Html {
+function toolbar(session: Session, search: string | undefined): Html {
   const { caller, claims } = session.operator;
   const signOut = postForm(session, `${CONSOLE_PATH}/sign-out`, html`<button>Sign out</button>`);
   const name = typeof claims.email === "string" ? claims.email : caller.name;
-  return html`<span class="quiet">${name}</span>${session.hasCookie && signOut}`;
+  return html`<form role="search" action="${SEARCH_PATH}"><input type="search" name="q" value="${search}" aria-label="Search" placeholder="Order, provider's id, key or user" required><button>Search</button></form>
+<span class="quiet">${name}</span>${session.hasCookie && signOut}`;
 }
 
 export async function pageResponse(
-  { title, body }: Page,
+  { title, body, search }: Page,
   session?: Session,
   status = 200,
 ): Promise<Response> {
   const text = await html`<!doctype html><html lang="en"><meta charset="utf-8">
 <meta name="viewport" content="width=device-width,initial-scale=1">
 <title>${title} · Countersign</title><style>${raw(STYLE)}</style>
-<header><div><a href="${CONSOLE_PATH}">Countersign</a>${session && whoIsIn(session)}</div></header>
+<header><div><a href="${CONSOLE_PATH}">Countersign</a>${session && toolbar(session, search)}</div></header>
 <main>${body}</main></html>`;
   const styleHash = toBase64(await digest("SHA-256", [STYLE]));
   return new Response(String(text), {

@@ -1,47 +1,82 @@
 /** What the pages are made of. `html` escapes every value that is not itself made by `html`. */
 import { html } from "hono/html";
-import type { CallView } from "../../calls/ledger/messages.ts";
-import type { Attempt } from "../../store/attempts.ts";
-import type { EventView } from "../../webhooks/inbox/views.ts";
 import type { Html } from "./page.ts";
-import { type Kind, listPath, recordPath } from "./paths.ts";
 
-type Cell = Html | string | number | null | undefined;
+export type Cell = Html | string | number | false | null | undefined;
 
 export type Columns<Row> = Record<string, (row: Row) => Cell>;
-
-/** A record, with the account that holds it. */
-export type Owned<View> = View & { readonly account: string };
 
 /** `done` has none, since a call that the provider declined is done too. */
 const TONES: Record<string, string> = {
   delivered: "good",
   executed: "good",
-  unknown: "warn",
+  "being checked": "warn",
+  "needs you": "bad",
   failed: "bad",
 };
 
-export function badge(state: string): Html {
-  return html`<span class="badge ${TONES[state] ?? "quiet"}">${state.replace("_", " ")}</span>`;
+const UNITS = [
+  ["d", 86_400],
+  ["h", 3600],
+  ["min", 60],
+] as const;
+
+export function toneOf(state: string): string {
+  return TONES[state] ?? "quiet";
 }
 
-export function code(text: string | null): Html | null {
-  return text === null ? null : html`<code>${text}</code>`;
+export function words(name: string): string {
+  return name.replaceAll("_", " ");
+}
+
+export function badge(state: string): Html {
+  return html`<span class="badge ${toneOf(state)}">${words(state)}</span>`;
+}
+
+export function link(href: string, text: Cell): Html {
+  return html`<a href="${href}">${text}</a>`;
+}
+
+export function code(text: string | null | undefined): Cell {
+  return text && html`<code>${text}</code>`;
+}
+
+export function digits(count: number): string {
+  return count.toLocaleString("en");
+}
+
+export function counted(count: number, noun: string): string {
+  return `${digits(count)} ${noun}${count === 1 ? "" : "s"}`;
 }
 
 export function time(iso: string): Html {
   return html`<time datetime="${iso}">${iso.slice(0, 19).replace("T", " ")} UTC</time>`;
 }
 
-export function result(attempt: Attempt | undefined): Cell {
-  return attempt?.error ?? (attempt?.status && `HTTP ${attempt.status}`);
+/** In the largest unit of which there are two. */
+function duration(seconds: number): string {
+  const [unit, size] = UNITS.find(([, size]) => seconds >= 2 * size) ?? ["s", 1];
+  return `${Math.floor(seconds / size)} ${unit}`;
 }
 
-export function table<Row>(columns: Columns<Row>, rows: readonly Row[], empty: string): Html {
-  if (rows.length === 0) return html`<p class="card quiet">${empty}</p>`;
+/** How long ago or how far off, with the exact time on hover. */
+export function relative(moment: string | number): Html {
+  const date = new Date(moment);
+  const seconds = (date.getTime() - Date.now()) / 1000;
+  const span = duration(Math.abs(seconds));
+  const iso = date.toISOString();
+  return html`<time datetime="${iso}" title="${iso}">${seconds > 0 ? `in ${span}` : `${span} ago`}</time>`;
+}
+
+export function warning(text: Cell): Html {
+  return html`<p class="note bad" role="alert">${text}</p>`;
+}
+
+export function table<Row>(columns: Columns<Row>, rows: readonly Row[], empty = ""): Cell {
+  if (rows.length === 0) return empty && html`<p class="card quiet">${empty}</p>`;
   const entries = Object.entries(columns);
   const cells = (row: Row) =>
-    entries.map(([name, cell]) => html`<td data-label="${name}">${cell(row) ?? "–"}`);
+    entries.map(([name, cell]) => html`<td data-label="${name}">${cell(row) || "–"}`);
   return html`<table><thead><tr>${entries.map(([name]) => html`<th scope="col">${name}`)}
 <tbody>${rows.map((row) => html`<tr>${cells(row)}`)}</table>`;
 }
@@ -58,28 +93,3 @@ export function tabs(label: string, names: readonly string[], current: string, t
   );
   return html`<nav aria-label="${label}">${links}</nav>`;
 }
-
-export function accountTabs(accounts: readonly string[], current: string, kind: Kind): Html {
-  return tabs("Accounts", accounts, current, (account) => listPath(account, kind));
-}
-
-export function owned<View>(account: string, views: readonly View[]): Owned<View>[] {
-  return views.map((view) => ({ ...view, account }));
-}
-
-export const CALL_COLUMNS: Columns<Owned<CallView>> = {
-  Reference: ({ account, id, reference }) =>
-    html`<a href="${recordPath(account, "calls", id)}">${code(reference ?? id)}</a>`,
-  Call: ({ method, path }) => code(`${method} ${path}`),
-  State: ({ state, resolution }) => badge(resolution?.outcome ?? state),
-  "Last result": ({ attempts }) => result(attempts.at(-1)),
-  Sent: ({ createdAt }) => time(createdAt),
-};
-
-export const EVENT_COLUMNS: Columns<Owned<EventView>> = {
-  Type: ({ account, id, type }) => html`<a href="${recordPath(account, "events", id)}">${code(type)}</a>`,
-  Attempts: ({ attempts, stage }) => `${attempts.length}${stage === "lookup" ? " (look-up)" : ""}`,
-  State: ({ state }) => badge(state),
-  "Last result": ({ attempts }) => result(attempts.at(-1)),
-  Accepted: ({ createdAt }) => time(createdAt),
-};

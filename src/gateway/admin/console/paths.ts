@@ -1,18 +1,22 @@
-export const CONSOLE_PATH = "/_gateway/console";
+import type { Kind } from "../filter.ts";
 
-export type Kind = "calls" | "events";
+export const CONSOLE_PATH = "/_gateway/console";
+export const SEARCH_PATH = `${CONSOLE_PATH}/search`;
+
+type Query = Record<string, string | undefined>;
 
 export function isConsolePath(pathname: string): boolean {
   return pathname === CONSOLE_PATH || pathname.startsWith(`${CONSOLE_PATH}/`);
 }
 
-export function listPath(
-  account: string,
-  kind: Kind,
-  query: Record<string, string | undefined> = {},
-): string {
+/** Leaves out what has no value. */
+export function withQuery(path: string, query: Query): string {
   const given = Object.entries(query).filter((entry): entry is [string, string] => Boolean(entry[1]));
-  return `${CONSOLE_PATH}/accounts/${account}/${kind}${given.length > 0 ? `?${new URLSearchParams(given)}` : ""}`;
+  return given.length > 0 ? `${path}?${new URLSearchParams(given)}` : path;
+}
+
+export function listPath(account: string, kind: Kind, query: Query = {}): string {
+  return withQuery(`${CONSOLE_PATH}/accounts/${account}/${kind}`, query);
 }
 
 export function recordPath(account: string, kind: Kind, id: string): string {

@@ -2,13 +2,15 @@
 import { Hono } from "hono/tiny";
 import type { Exchange } from "../../http/exchange.ts";
 import { Problem } from "../../http/problem.ts";
+import { invalid } from "../filter.ts";
 import { Records } from "../records.ts";
-import { listPage } from "./list.ts";
+import { CALL_COLUMNS, EVENT_COLUMNS } from "./columns.ts";
+import { listPage, UNKNOWN_CALLS } from "./list.ts";
 import { overviewPage } from "./overview.ts";
 import { pageResponse } from "./page.ts";
-import { CALL_COLUMNS, EVENT_COLUMNS } from "./parts.ts";
-import { CONSOLE_PATH, recordPath } from "./paths.ts";
-import { callPage, eventPage } from "./record.ts";
+import { CONSOLE_PATH, recordPath, withQuery } from "./paths.ts";
+import { bodyPage, callPage, eventPage } from "./record.ts";
+import { searchPage } from "./search.ts";
 import { type Session, signOut } from "./session.ts";
 
 interface Visit {
@@ -32,21 +34,22 @@ function recordsOf({ exchange }: Visit, account: string): Records {
 
 export const routes = new Hono<{ Bindings: Visit }>({ strict: false })
   .basePath(CONSOLE_PATH)
-  .get("/", async ({ env, req }) =>
-    pageResponse(await overviewPage(env.exchange, req.query("page")), env.session),
-  )
+  .get("/", async ({ env }) => pageResponse(await overviewPage(env), env.session))
+  .get("/search", async ({ env }) => {
+    const text = env.exchange.url.searchParams.get("q") ?? "";
+    const found = text.trim() ? await searchPage(env.exchange, text) : CONSOLE_PATH;
+    return typeof found === "string" ? seeOther(found) : pageResponse(found, env.session);
+  })
   .get("/sign-in", () => seeOther(CONSOLE_PATH))
   .post("/sign-out", ({ env }) => seeOther(CONSOLE_PATH, signOut(env.exchange)))
-  .get("/accounts/:account/:kind", async ({ env, req }) => {
-    const { account, kind } = req.param();
-    if (kind !== "calls" && kind !== "events") throw noSuchPage();
-    const records = recordsOf(env, account);
-    const place = { config: env.exchange.config, account, kind, filter: req.query() } as const;
-    const page =
-      kind === "calls"
-        ? listPage(place, CALL_COLUMNS, await records.calls(place.filter))
-        : listPage(place, EVENT_COLUMNS, await records.events(place.filter));
-    return pageResponse(page, env.session);
+  .get("/accounts/:account/calls", async ({ env, req }) => {
+    const { account } = req.param();
+    const query = env.exchange.url.searchParams;
+    const unknown = query.get("unknown") ?? "";
+    if (unknown && !UNKNOWN_CALLS.has(unknown))
+      throw invalid('unknown must be "needs you" or "being checked".');
+    const calls = await recordsOf(env, account).calls(query, UNKNOWN_CALLS.get(unknown));
+    return pageResponse(listPage(env, account, "calls", CALL_COLUMNS, calls), env.session);
   })
   .get("/accounts/:account/calls/:id", async ({ env, req }) => {
     const { account, id } = req.param();
@@ -54,15 +57,27 @@ export const routes = new Hono<{ Bindings: Visit }>({ strict: false })
   })
   .post("/accounts/:account/calls/:id/resolve", async ({ env, req }) => {
     const { account, id } = req.param();
-    await recordsOf(env, account).resolve(id, env.form.get("outcome"), env.session.operator);
+    await recordsOf(env, account).resolve(id, Object.fromEntries(env.form), env.session.operator);
     return seeOther(recordPath(account, "calls", id));
+  })
+  .get("/accounts/:account/events", async ({ env, req }) => {
+    const { account } = req.param();
+    const events = await recordsOf(env, account).events(env.exchange.url.searchParams);
+    return pageResponse(listPage(env, account, "events", EVENT_COLUMNS, events), env.session);
+  })
+  .post("/accounts/:account/events/redeliver", async ({ env, req }) => {
+    const { account } = req.param();
+    const redelivered = String(await recordsOf(env, account).redeliverFailed());
+    return seeOther(withQuery(CONSOLE_PATH, { account, redelivered }));
   })
   .get("/accounts/:account/events/:id", async ({ env, req }) => {
     const { account, id } = req.param();
-    return pageResponse(
-      eventPage(env.session, account, await recordsOf(env, account).event(id)),
-      env.session,
-    );
+    const event = await recordsOf(env, account).event(id);
+    return pageResponse(eventPage(env.session, account, event, env.exchange.config.showBodies), env.session);
+  })
+  .get("/accounts/:account/events/:id/body", async ({ env, req }) => {
+    const { account, id } = req.param();
+    return pageResponse(bodyPage(account, id, await recordsOf(env, account).body(id)), env.session);
   })
   .post("/accounts/:account/events/:id/redeliver", async ({ env, req }) => {
     const { account, id } = req.param();
@@ -70,12 +85,8 @@ export const routes = new Hono<{ Bindings: Visit }>({ strict: false })
     return seeOther(recordPath(account, "events", id));
   })
   .notFound(() => {
-    throw noSuchPage();
+    throw new Problem("not_found", "The console has no such page.");
   })
   .onError((error) => {
     throw error;
   });
-
-function noSuchPage(): Problem {
-  return new Problem("not_found", "The console has no such page.");
-}
