@@ -7,7 +7,6 @@ import { defineProvider } from "./kit/provider.ts";
 import { verifyHexSha256 } from "./kit/signatures.ts";
 import { type StatusTable, type StoredEvent, type SummaryFacts, statusOf } from "./kit/summary.ts";
 import { answerOf, byEvent, foundAll, getWithQuery } from "./kit/ways.ts";
-import type { LookupWay } from "./kit/writes.ts";
 
 const INTENTS = "POST /api/v1/pa/payment_intents/create";
 const INTENT_ACTIONS = ["confirm", "capture", "cancel"].map(
@@ -35,14 +34,11 @@ const pathsOf = (reference: string, below = "") => ({
   createdAt: `${below}created_at`,
 });
 
-/** Reads a list whose items hold the call's reference in `field`. Only a last page can show that it is absent. */
-function listedBy(field: string): LookupWay["read"] {
-  return (reply, call) => {
-    const page = answerOf(reply);
-    const found = foundAll(page?.items("items"), pathsOf(field));
-    const hasMore = page?.get("has_more")?.source === "true" || page?.text("page_after");
-    return hasMore && !found?.some(({ reference }) => reference === call.reference) ? undefined : found;
-  };
+/** The items of a list that has no further page. Their reference is in `field`. */
+function listed(reply: ProviderReply, field: string) {
+  const page = answerOf(reply);
+  const hasMore = page?.get("has_more")?.source === "true" || page?.text("page_after");
+  return hasMore ? undefined : foundAll(page?.items("items"), pathsOf(field));
 }
 
 const FIELDS = { id: "id", reference: "merchant_order_id", amount: "amount", currency: "currency" };
@@ -145,7 +141,7 @@ export const airwallex = defineProvider({
       lookup: {
         request: ({ reference }) =>
           getWithQuery("/api/v1/pa/payment_intents", { merchant_order_id: reference }),
-        read: listedBy("merchant_order_id"),
+        read: (reply) => listed(reply, "merchant_order_id"),
       },
       event: byEvent(/^payment_intent\./, pathsOf("merchant_order_id", "data.object.")),
     },
@@ -156,7 +152,9 @@ export const airwallex = defineProvider({
       keep: { payment_intent_id: "payment_intent_id" },
       lookup: {
         request: ({ kept }) => getWithQuery("/api/v1/pa/refunds", kept),
-        read: listedBy("request_id"),
+        // It lists all the refunds of that payment.
+        read: (reply, call) =>
+          listed(reply, "request_id")?.filter(({ reference }) => reference === call.reference),
       },
       event: byEvent(/^refund\./, pathsOf("request_id", "data.object.")),
     },
@@ -166,7 +164,7 @@ export const airwallex = defineProvider({
       id: "id",
       lookup: {
         request: ({ reference }) => getWithQuery("/api/v1/transfers", { request_id: reference }),
-        read: listedBy("request_id"),
+        read: (reply) => listed(reply, "request_id"),
         provesAbsence: true,
       },
       event: byEvent(/^payout\.transfer\./, pathsOf("request_id", "data.")),

@@ -5,7 +5,7 @@ import { isKey, signWithKey, verifyWithKey } from "./kit/keys.ts";
 import { type ProviderReply, readJson, type SignedBody } from "./kit/messages.ts";
 import { header, safeId, signedBody, signedEvent, verifyAny } from "./kit/notification.ts";
 import { defineProvider } from "./kit/provider.ts";
-import { type StatusTable, type StoredEvent, type SummaryFacts, statusOf } from "./kit/summary.ts";
+import { byWord, type StatusTables, type StoredEvent, type SummaryFacts } from "./kit/summary.ts";
 
 const DOMAINS = { sandbox: "truelayer-sandbox.com", production: "truelayer.com" };
 const TIME_HEADER = "X-Tl-Webhook-Timestamp";
@@ -52,21 +52,22 @@ function objectPath(event: SignedBody): string {
   return path.replace(/:(\w+)/g, (_, field: string) => safeId(event.text(field), field));
 }
 
-const STATUSES: StatusTable = {
-  pending: ["payment_disputed"],
-  authorized: ["payment_authorized"],
-  succeeded: ["payment_executed", "payment_settled", "refund_executed", "payout_executed"],
-  failed: ["payment_failed", "refund_failed", "payout_failed"],
-  reversed: ["payment_reversed"],
+const STATUSES: StatusTables = {
+  payment: {
+    authorized: ["payment_authorized"],
+    succeeded: ["payment_executed", "payment_settled"],
+    failed: ["payment_failed"],
+    reversed: ["payment_reversed"],
+  },
+  refund: { succeeded: ["refund_executed"], failed: ["refund_failed"] },
+  payout: { succeeded: ["payout_executed"], failed: ["payout_failed"] },
+  dispute: { pending: ["payment_disputed"] },
 };
 
 function summary({ name, data }: StoredEvent): SummaryFacts | undefined {
-  const status = statusOf(name, STATUSES);
-  const named = (["payment", "refund", "payout"] as const).find((object) => name.startsWith(object));
-  const object = name === "payment_disputed" ? "dispute" : named;
+  const known = byWord(STATUSES, name);
   return (
-    status &&
-    object && { object, status, id: data.text(`${object}_id`), reference: data.text("metadata", "order_id") }
+    known && { ...known, id: data.text(`${known.object}_id`), reference: data.text("metadata", "order_id") }
   );
 }
 

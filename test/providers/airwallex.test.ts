@@ -2,6 +2,7 @@ import { createHmac, randomUUID } from "node:crypto";
 import { Airwallex } from "@airwallex/node-sdk";
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { airwallex } from "../../src/providers/airwallex.ts";
+import { readJson } from "../../src/providers/kit/messages.ts";
 import { json, serve } from "../../src/sandbox/simulator/index.ts";
 import { newSecret } from "../support/gateway.ts";
 import { startWithHosts, summaryOf } from "./support/hosts.ts";
@@ -20,7 +21,12 @@ function answer({ url }) {
 beforeAll(async () => {
   const account = { provider: "airwallex", credentials };
   const cold = { ...account, options: { loginAs: "acct_1" } };
-  world = await startWithHosts({ airwallex: account, cold }, answer);
+  const settling = {
+    transfers: { ...account, settle: { checkSeconds: [0], absentAfterSeconds: 0 } },
+    intents: { ...account, settle: { checkSeconds: [0], absentAfterSeconds: 0 } },
+    patient: { ...account, settle: { checkSeconds: [0.2, 0.2, 1, 5] } },
+  };
+  world = await startWithHosts({ airwallex: account, cold, ...settling }, answer);
 });
 beforeEach(() => world.reset());
 afterAll(() => world.close());
@@ -103,9 +109,14 @@ describe("a call", () => {
   });
 });
 
-function webhook({ time = Date.now(), secret = credentials.webhookSecret } = {}) {
+function webhook({
+  time = Date.now(),
+  secret = credentials.webhookSecret,
+  name = "payment_intent.succeeded",
+  data = '{"object":{"amount":510.50}}',
+} = {}) {
   const id = randomUUID();
-  const body = `{"id":"${id}","name":"payment_intent.succeeded","data":{"object":{"amount":510.50}}}`;
+  const body = `{"id":"${id}","name":"${name}","data":${data}}`;
   const signature = createHmac("sha256", secret)
     .update(time + body)
     .digest("hex");
@@ -123,6 +134,60 @@ describe("a webhook", () => {
     "with %j is rejected",
     async (fault) => {
       expect((await world.notify("airwallex", webhook(fault))).status).toBe(401);
+    },
+  );
+});
+
+describe("a call in doubt", () => {
+  async function settled(account, path, body, meanwhile = () => {}) {
+    const key = randomUUID();
+    world.next(`POST https://api.sandbox.airwallex.com${path}`, 500);
+    await world.call(`/${account}${path}`, { key, body: JSON.stringify(body) });
+    await meanwhile();
+    return (await world.settled(key)).data;
+  }
+
+  test.each([
+    ["transfers", "/api/v1/transfers", { request_id: "r 1" }, "?request_id=r%201"],
+    ["intents", INTENTS, { merchant_order_id: "o-2" }, "?merchant_order_id=o-2"],
+    [
+      "patient",
+      "/api/v1/pa/refunds",
+      { request_id: "r-2", payment_intent_id: "int_1" },
+      "?payment_intent_id=int_1",
+    ],
+  ])("is found by %s at %s", async (account, path, body, query) => {
+    const others = path.endsWith("refunds") ? [{ id: "x0", request_id: "other" }] : [];
+    world.next(path + query, 200, { items: [...others, { id: "x1", ...body }], has_more: false });
+    expect(await settled(account, `${path}/create`, body)).toMatchObject({
+      outcome: "executed",
+      by: "lookup",
+      providerId: "x1",
+    });
+  });
+
+  test("is not executed if it is a transfer that is not listed", async () => {
+    world.next("?request_id=r-3", 200, { items: [] });
+    expect(await settled("transfers", "/api/v1/transfers/create", { request_id: "r-3" })).toMatchObject({
+      outcome: "not_executed",
+    });
+  });
+
+  test("is settled by its transfer's event", async () => {
+    const event = webhook({ name: "payout.transfer.sent", data: '{"id":"t4","request_id":"r-4"}' });
+    const notify = () => world.notify("patient", event);
+    expect(await settled("patient", "/api/v1/transfers/create", { request_id: "r-4" }, notify)).toMatchObject(
+      { by: "event", providerId: "t4" },
+    );
+  });
+
+  test.each([{ items: [], has_more: true }, { items: [], page_after: "next" }, {}])(
+    "is not shown absent by %j",
+    (page) => {
+      const { lookup } = airwallex.writes.find(({ lookup }) => lookup?.provesAbsence);
+      expect(
+        lookup.read({ status: 200, json: readJson(JSON.stringify(page)) }, { reference: "r" }),
+      ).toBeUndefined();
     },
   );
 });

@@ -23,10 +23,11 @@ const env = {
 };
 
 const payments = [];
-function answer({ method, path, body }) {
+function answer({ method, path, query, body }) {
   if (path === "/oauth/token") return json(200, { access_token: token, expires_in: 3600 });
   if (path !== "/payments") return json(200, {});
-  if (method === "GET") return json(200, { payments });
+  if (method === "GET")
+    return json(200, { payments: payments.filter(({ reference }) => query === `reference=${reference}`) });
   payments.push({ ...JSON.parse(body), id: `pay_${payments.length}`, created: new Date() });
   return json(201, payments.at(-1));
 }
@@ -116,4 +117,13 @@ test("the page's OAuth adapter gets one token for two payments, and signs each",
       true,
     );
   }
+});
+
+test("the page's OAuth adapter settles a payment whose answer was lost", async () => {
+  provider.fail({ at: "after", do: "cut" }, { when: ({ url }) => url === "/payments" });
+  expect((await pay("lost")).code).toBe("outcome_unknown");
+  await expect
+    .poll(async () => (await pay("lost")).json())
+    .toMatchObject({ code: "already_executed", providerId: payments.at(-1).id });
+  expect(payments.filter(({ reference }) => reference === "lost")).toHaveLength(1);
 });

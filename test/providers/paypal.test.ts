@@ -35,7 +35,8 @@ function answer({ url }) {
 beforeAll(async () => {
   const account = { provider: "paypal", credentials };
   const live = { ...account, environment: "production" };
-  world = await startWithHosts({ paypal: account, cold: account, flooded: account, live }, answer);
+  const settling = { ...account, settle: { checkSeconds: [0] } };
+  world = await startWithHosts({ paypal: account, cold: account, flooded: account, live, settling }, answer);
 });
 beforeEach(() => world.reset());
 afterAll(() => world.close());
@@ -117,6 +118,19 @@ describe("a call", () => {
     expect((await world.call(REFUND, call)).status).toBe(200);
     const [first, second] = world.asked("/refund").map(({ headers }) => headers["paypal-request-id"]);
     expect([first, second]).toEqual([expect.stringMatching(/^[\da-f-]{36}$/), first]);
+  });
+
+  test("in doubt is settled by a resend", async () => {
+    const body = '{"purchase_units":[{"invoice_id":"inv-1"}]}';
+    world.next("/orders", 500);
+    await world.call("/settling/v2/checkout/orders", { body, key: "resent" });
+    expect((await world.settled("resent")).data).toMatchObject({
+      outcome: "executed",
+      by: "resend",
+      reference: "inv-1",
+      providerId: "O1",
+    });
+    expect(new Set(world.asked("/orders").map(({ headers }) => headers["paypal-request-id"])).size).toBe(1);
   });
 
   test("that is declined is final", async () => {

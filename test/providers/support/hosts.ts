@@ -6,14 +6,20 @@ import { summarise } from "../../../src/providers/kit/summarise.ts";
 import { startApp } from "../../support/app.ts";
 import { newSecret, startGateway } from "../../support/gateway.ts";
 
+const WAIT = { timeout: 20_000, interval: 10 };
+
 /**
  * A gateway whose every fetch is answered in this process, so that accounts can name their providers' real hosts.
  * `accounts` give credentials as values. `answer` gets each request, and gives a `Response` or a body for JSON.
  */
 export async function startWithHosts(accounts, answer) {
   const app = await startApp();
-  const env = { BACKEND_KEY: newSecret(), DELIVERY_SECRET: app.secret };
-  const config = { callers: { backend: { apiKey: { env: "BACKEND_KEY" } } }, accounts: {} };
+  const env = { BACKEND_KEY: newSecret(), STORAGE_KEY: newSecret(), DELIVERY_SECRET: app.secret };
+  const config = {
+    callers: { backend: { apiKey: { env: "BACKEND_KEY" } } },
+    storage: { key: { env: "STORAGE_KEY" } },
+    accounts: {},
+  };
   for (const [name, { credentials, ...account }] of Object.entries(accounts)) {
     const variable = (value) => {
       const index = Object.keys(env).length;
@@ -80,14 +86,16 @@ export async function startWithHosts(accounts, answer) {
     /** The log's reason for the answer to a request. */
     async reasonFor({ headers }) {
       const line = () => gateway.logs({ requestId: headers["gateway-request-id"] })[0];
-      return (await vi.waitUntil(line, { timeout: 5000, interval: 5 })).reason;
+      return (await vi.waitUntil(line, WAIT)).reason;
     },
     /** The first delivery whose text holds `part`. */
-    delivered: (part) =>
-      vi.waitUntil(() => app.events.find(({ text }) => text.includes(part)), {
-        timeout: 10_000,
-        interval: 10,
-      }),
+    delivered: (part) => vi.waitUntil(() => app.events.find(({ text }) => text.includes(part)), WAIT),
+    /** The delivery that says how the call under `key` was settled. */
+    settled: (key) =>
+      vi.waitUntil(
+        () => app.events.find(({ type, text }) => type === "gateway.outcome_settled" && text.includes(key)),
+        WAIT,
+      ),
     async close() {
       await gateway.close();
       app.close();
