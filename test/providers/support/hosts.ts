@@ -11,8 +11,9 @@ const WAIT = { timeout: 20_000, interval: 10 };
 /**
  * A gateway whose every fetch is answered in this process, so that accounts can name their providers' real hosts.
  * `accounts` give credentials as values. `answer` gets each request, and gives a `Response` or a body for JSON.
+ * `adjust` may change `config` and `env` first.
  */
-export async function startWithHosts(accounts, answer) {
+export async function startWithHosts(accounts, answer, adjust = () => {}) {
   const app = await startApp();
   const env = { BACKEND_KEY: newSecret(), STORAGE_KEY: newSecret(), DELIVERY_SECRET: app.secret };
   const config = {
@@ -38,6 +39,7 @@ export async function startWithHosts(accounts, answer) {
       ...account,
     };
   }
+  adjust({ config, env });
 
   const received = [];
   const overrides = [];
