@@ -96,15 +96,22 @@ function summary({ name, data: event }: StoredEvent): SummaryFacts | undefined {
   return { ...known, ...facts, decimals: facts.currency?.toUpperCase() === "CLP" ? 2 : undefined };
 }
 
-const KEYED = [
-  "POST /payments",
-  "POST /payment-contexts",
-  "POST /payments/:id/authorizations",
-  "POST /payments/:id/cancellations",
-  "POST /payments/:id/captures",
-  "POST /payments/:id/refunds",
-  "POST /payments/:id/voids",
-  "POST /transfers",
+/** It de-duplicates all of these. */
+const WRITES: Write[] = [
+  payments,
+  action("POST /payments/:id/captures", "Capture", /^payment_capture/),
+  action("POST /payments/:id/refunds", "Refund", /^payment_refund/),
+  action("POST /payments/:id/voids", "Void", /^payment_void/),
+  {
+    routes: [
+      "POST /payment-contexts",
+      "POST /payments/:id/authorizations",
+      "POST /payments/:id/cancellations",
+      "POST /transfers",
+    ],
+    reference: ["reference"],
+    resend,
+  },
 ];
 
 export const checkout = defineProvider({
@@ -130,14 +137,8 @@ export const checkout = defineProvider({
     isAccepted: ({ status }) => status === 404,
   }),
   references: ["reference"],
-  writes: [
-    payments,
-    action("POST /payments/:id/captures", "Capture", /^payment_capture/),
-    action("POST /payments/:id/refunds", "Refund", /^payment_refund/),
-    action("POST /payments/:id/voids", "Void", /^payment_void/),
-    { routes: KEYED, reference: ["reference"], resend },
-  ],
-  deduplicates: { routes: KEYED, windowSeconds: 24 * 3600 },
+  writes: WRITES,
+  deduplicates: { routes: WRITES.flatMap(({ routes }) => routes), windowSeconds: 24 * 3600 },
   // A repeat that meets its running first attempt gets 429.
   judge: ({ status }, call) => (status === 429 && call.deduplicated ? "in_doubt" : undefined),
 

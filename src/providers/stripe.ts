@@ -126,13 +126,12 @@ export const stripe = defineProvider({
     {
       ...keyed,
       routes: ["POST /v2/*"],
-      replays: (reply) => reply.status >= 500 && shouldRetry(reply) === "false",
+      replays: (reply) => reply.status === 500 && shouldRetry(reply) === "false",
     },
     {
       ...keyed,
       routes: ["POST /*"],
-      replays: (reply) =>
-        reply.status >= 500 && (shouldRetry(reply) ? shouldRetry(reply) === "false" : reply.status === 500),
+      replays: (reply) => reply.status === 500 && shouldRetry(reply) !== "true",
     },
   ],
   judge(reply) {

@@ -37,7 +37,9 @@ async function startClientWorld() {
         },
         ...options,
       });
-      const { path, body } = world.sim[account].sample(randomUUID());
+      const { path: sampled, body } = world.sim[account].sample(randomUUID());
+      // AZA's funding route has rules of its own, and holds every refusal in doubt.
+      const path = sampled.replace("/create_and_fund", "");
       const pay = (more) => call(path, { body, headers: { "content-type": "application/json" }, ...more });
       return { call, pay, attempts };
     },

@@ -3,7 +3,7 @@ import { mkdtempSync, readdirSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { expect, onTestFinished, test, vi } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { loadConfig } from "../../src/gateway/config/load.ts";
 import { providers } from "../../src/providers/index.ts";
 
@@ -21,15 +21,18 @@ test("every adapter's file is listed, under its own name", () => {
 });
 
 test("loading a config touches no adapter that it does not use", () => {
-  const reads = Object.keys(providers).map((name) => [name, vi.spyOn(providers, name, "get")]);
-  onTestFinished(() => vi.restoreAllMocks());
+  const read = new Set();
+  for (const [name, adapter] of Object.entries(providers)) {
+    Object.defineProperty(providers, name, { get: () => read.add(name) && adapter });
+    onTestFinished(() => void Object.defineProperty(providers, name, { value: adapter }));
+  }
   const secret = { env: "SECRET" };
   const allow = [{ caller: "backend", route: "* /*" }];
   loadConfig({
     callers: { backend: { apiKey: secret } },
     accounts: { a: { provider: "wise", environment: "sandbox", credentials: { token: secret }, allow } },
   });
-  expect(reads.filter(([, spy]) => spy.mock.calls.length > 0).map(([name]) => name)).toEqual(["wise"]);
+  expect([...read]).toEqual(["wise"]);
 });
 
 test(`the minified Worker, with every adapter, is under ${MAX_WORKER_KIB} KiB`, async () => {

@@ -122,6 +122,8 @@ beforeAll(async () => {
       "cut-key": account("wechatpay", production, { platformPublicKey: theirs.publicPem.slice(0, 200) }),
     },
     answer,
+    // With no key to keep requests under, a resend cannot get in before the look-up.
+    ({ config }) => delete config.storage,
   );
 });
 beforeEach(() => world.reset());
@@ -252,7 +254,7 @@ test("each provider's write in doubt is settled by its look-up, and Worldline's 
   for (const [name, [route]] of Object.entries(CALLS)) {
     const path = name === "alipay" ? "/v3/alipay/trade/pay" : route;
     world.next(path, 503);
-    expect((await world.call(`/${name}-settles${path}`, { body })).status).toBe(503);
+    expect((await world.call(`/${name}-settles${path}`, { body })).status).toBe(502);
   }
   const event = { id: "e1", type: "payment.created", payment: { id: "31_0", paymentOutput: { references } } };
   await world.notify("worldline-settles", WEBHOOK.worldline(JSON.stringify(event)));

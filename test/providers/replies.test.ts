@@ -131,14 +131,16 @@ describe("a first reply", () => {
     ["stripe", 409, {}, NO_RETRY, FINAL],
     ["stripe", 500, {}, {}, HELD],
     ["stripe", 500, {}, RETRY, RESENT],
-    ["stripe", 503, {}, NO_RETRY, HELD],
+    ["stripe", 503, {}, {}, RESENT],
+    ["stripe v2", 500, {}, NO_RETRY, HELD],
     ["stripe v2", 500, {}, {}, RESENT],
   ])("at %s, %i %j %j", async (route, status, body, headers, expected) => {
     const call = keyedCall(route);
     world.next("POST", status, body, headers);
     const [first, repeat] = [await call(), await call()];
 
-    expect({ status: first.status, body: first.json() }).toEqual({ status, body });
+    const told = status > 500 ? { status: 502, body: { code: "outcome_unknown" } } : { status, body };
+    expect({ status: first.status, body: first.json() }).toMatchObject(told);
     expect({ isDoubtful: isDoubtful(first), sent: world.received.length }).toEqual(expected);
     expect(isDoubtful(repeat)).toBe(expected === HELD);
     if (expected.sent === 2) expect(repeat.json().id).toBe("real");

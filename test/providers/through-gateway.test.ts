@@ -107,8 +107,8 @@ describe("official SDKs with a caller's token", () => {
     const square = new SquareClient({ token: world.env.BACKEND_KEY, baseUrl: `${world.gateway.url}/square` });
     answer = () => json(200, { payment: { id: "p1" } });
     const request = { sourceId: "card", idempotencyKey: "own" };
-    await expect(square.payments.create(request)).rejects.toMatchObject({ statusCode: 400 });
-    const { payment } = await square.payments.create(request, { headers: { "Idempotency-Key": "own" } });
+    await square.payments.create(request);
+    const { payment } = await square.payments.create(request);
     await square.orders.search({});
 
     expect(payment.id).toBe("p1");

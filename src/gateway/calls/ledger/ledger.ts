@@ -93,12 +93,8 @@ export class Ledger extends DurableObject<Env> {
 
   async #first(claim: Claim, arrivedAt: number): Promise<Claimed> {
     const { spent } = claim.terms;
-    const problem =
-      spent &&
-      (await spend(this.env, spent.id, spent.spends).catch((error: unknown) => {
-        this.#records.giveBack(claim.account, spent);
-        return problemOf(error);
-      }));
+    // If this throws, the Worker withdraws the claim. Only then, with no retry to come, may the spend be given back.
+    const problem = spent && (await spend(this.env, spent.id, spent.spends));
     if (problem) return { repeat: { problem } };
     return { lease: { id: this.#records.claim(claim), waitedMs: Date.now() - arrivedAt } };
   }

@@ -100,7 +100,8 @@ export class Records {
   record(report: Report): { effect: Effect; freed?: Spent | undefined } {
     const { id, key, attemptId, verdict } = report;
     const call = id ? this.calls.byId(id) : this.calls.find(key);
-    if (!call) return { effect: "none", freed: this.giveBack(report.account, report.spent) };
+    // A withdrawn claim may have spent without being stored. Where its key has a call, the spend may be that call's.
+    if (!call) return { effect: "none", freed: this.#giveBack(report.account, report.spent) };
     const holdsLease = this.leases.get(call.serial)?.attemptId === attemptId;
     const effect = effectOf(call, this.doubtOf(call), { id: attemptId, holdsLease, verdict });
     return { effect, freed: this.#change(call, () => this.#apply(effect, call, report, holdsLease)) };
@@ -138,7 +139,7 @@ export class Records {
     });
   }
 
-  giveBack(account: string, spent: Spent | undefined): Spent | undefined {
+  #giveBack(account: string, spent: Spent | undefined): Spent | undefined {
     if (spent) this.#owe({ account }, { giveBack: spent });
     return spent;
   }
@@ -161,7 +162,7 @@ export class Records {
     const spent = this.leases.terms(serial)?.spent;
     this.leases.remove(serial);
     this.calls.remove(serial);
-    return this.giveBack(account, spent);
+    return this.#giveBack(account, spent);
   }
 
   /** The first time, this announces the call and starts its checks. */
