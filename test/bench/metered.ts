@@ -1,4 +1,4 @@
-// A gateway of any version with a meter on its storage, a clock that can be moved, and a door to both at /__meter.
+// A gateway of any version with a meter on its storage, a clock that can be moved, and a route to both at /__meter.
 import worker, * as objects from "../../src/worker.ts";
 
 const meter = { requests: 0, alarmsSet: 0, alarmsRung: 0, rowsRead: 0, rowsWritten: 0, kvGet: 0, kvPut: 0 };

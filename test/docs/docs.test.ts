@@ -14,7 +14,7 @@ afterAll(() => rmSync(SCRATCH, { recursive: true, force: true }));
 
 const pages = [
   "README.md",
-  ...readdirSync(join(ROOT, "docs"))
+  ...readdirSync(join(ROOT, "docs"), { recursive: true })
     .filter((name) => name.endsWith(".md"))
     .map((name) => `docs/${name}`),
 ];

@@ -7,7 +7,7 @@ import { Problem } from "../http/problem.ts";
 export const ACCESS_HEADER = "cf-access-jwt-assertion";
 
 /** Without `admin` in the config, nothing shows that the admin API and the console exist. */
-export function adminDoor({ config: { admins } }: Exchange): Audience {
+export function adminAudience({ config: { admins } }: Exchange): Audience {
   if (!admins) throw new Problem("not_found", "The gateway has no such route.");
   return { keyHeader: ACCESS_HEADER, admits: ({ name }) => admins.includes(name) };
 }
@@ -27,7 +27,7 @@ export function requireAdmin(audience: Audience, identity: Identity): Identity {
 }
 
 export async function authenticateOperator(exchange: Exchange): Promise<Identity> {
-  const audience = adminDoor(exchange);
+  const audience = adminAudience(exchange);
   const identity = requireAdmin(audience, await authenticate(exchange, audience));
   refuseCrossSite(exchange);
   return identity;

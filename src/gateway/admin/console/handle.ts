@@ -2,7 +2,7 @@ import { toText } from "../../../encoding/bytes.ts";
 import { readRequestBody } from "../../http/body.ts";
 import type { Exchange } from "../../http/exchange.ts";
 import { Problem, problemOf, problemResponse } from "../../http/problem.ts";
-import { adminDoor, refuseCrossSite } from "../operator.ts";
+import { adminAudience, refuseCrossSite } from "../operator.ts";
 import { MAX_REQUEST_BYTES } from "../records.ts";
 import { pageResponse, problemPage, signInPage } from "./page.ts";
 import { CONSOLE_PATH, returnPath } from "./paths.ts";
@@ -28,7 +28,7 @@ async function refuse({ line }: Exchange, error: unknown, session: Session | und
 /** The path of a visit: origin, session, CSRF token, page. */
 export async function handleConsole(exchange: Exchange): Promise<Response> {
   const { request, url, line } = exchange;
-  const audience = adminDoor(exchange);
+  const audience = adminAudience(exchange);
   // A binding has no credential that a form could be tied to.
   if (exchange.binding)
     throw new Problem("not_found", "A service binding uses the admin API, not the console.");
