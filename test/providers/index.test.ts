@@ -9,8 +9,8 @@ import { providers } from "../../src/providers/index.ts";
 
 const ROOT = join(import.meta.dirname, "../..");
 
-/** What it has grown to, with a little room. The aim of 250 KiB is not met: see docs/performance.md. */
-const MAX_WORKER_KIB = 345;
+/** A guard against unnoticed growth. It is above the aim of 250 KiB: docs/performance.md says why. */
+const MAX_WORKER_KIB = 325;
 
 test("every adapter's file is listed, under its own name", () => {
   const files = readdirSync(join(ROOT, "src/providers")).filter((file) => /(?<!^index)\.ts$/.test(file));

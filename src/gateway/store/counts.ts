@@ -15,7 +15,7 @@ const HOURS = 24;
 
 /** So many records are left uncounted, since they are likely to change. As many again are counted in one write. */
 const NEWEST = 32;
-const BATCH = 4000;
+const BATCH = 500;
 
 type Tally<Outcome extends string> = Partial<Record<Outcome, number>>;
 

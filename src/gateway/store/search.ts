@@ -12,7 +12,7 @@ export const SEARCH_SCHEMA = `
   CREATE VIRTUAL TABLE search_words USING fts5(words, content='', contentless_delete=1, detail=none, tokenize=ascii);`;
 
 const BLOCK = 64;
-const BLOCKS_PER_RUN = 8;
+const BLOCKS_PER_RUN = 4;
 
 /** Records that a search reads directly before it lets other requests in. */
 const SLICE = 4000;
