@@ -116,7 +116,7 @@ test("an operator signs in with a key, and sees first what needs a person", asyn
   );
   expect(
     await page
-      .getByRole("img", { name: /^Calls.* 8 refused, 2 unknown/ })
+      .getByRole("img", { name: /^Calls.* 7 refused, 2 unknown/ })
       .locator("g:has(rect)")
       .count(),
   ).toBeGreaterThan(22);
