@@ -35,7 +35,7 @@ describe.each(readdirSync(FOLDER).filter((file) => file.endsWith(".json")))("sta
     });
 
   beforeAll(async () => {
-    scene = await startScene();
+    scene = await startScene(fixture.version);
     await set();
     await Promise.all(fixture.objects.map(restore));
   });
@@ -76,6 +76,22 @@ describe.each(readdirSync(FOLDER).filter((file) => file.endsWith(".json")))("sta
     expect(scene.provider.keys.at(-1)).toBe(fixture.providerKey);
     const { items } = (await scene.admin("/calls")).json();
     expect(items.find(({ reference }) => reference === "unknown").attempts).toHaveLength(2);
+  });
+
+  test.runIf(fixture.version >= 2)("remembers who owns an object, and what they have spent", async () => {
+    await set();
+    const reads = await Promise.all(["ann", "bob"].map((user) => scene.shop(user, "/%C3%A9")));
+    expect(reads.map(({ status }) => status)).toEqual([201, 403]);
+    expect((await scene.shop("ann", "", { key: "second", body: "" })).code).toBe("budget_exceeded");
+  });
+
+  test.runIf(fixture.version >= 2)("knows a sealed event again, finds it, and redelivers it", async () => {
+    await set();
+    expect((await scene.notify(fixture.at)).status).toBe(200);
+    const { items } = (await scene.admin("/events?reference=order-7", undefined, "shop")).json();
+    expect(items).toMatchObject([{ state: "failed", summary: { id: "pi_1" } }]);
+    await scene.admin(`/events/${items[0].id}/redeliver`, "", "shop");
+    await expect.poll(() => scene.app.bodies).toContain(fixture.delivery);
   });
 
   test("remembers a spent token, and the nonces that were given out", async () => {

@@ -1,9 +1,13 @@
-// Records what this release stores: `npx node test/gateway/store/stored-format/record.ts > .../v2.json`.
+// Records what this release stores: `npx node test/gateway/store/stored-format/record.ts > .../v3.json`.
 // Add a fixture with each change of schema. Never edit or remove one that was released.
+import { setTimeout as sleep } from "node:timers/promises";
+import { LEDGER_MIGRATIONS } from "../../../../src/gateway/calls/ledger/schema.ts";
 import { objectOf } from "../support.ts";
 import { startScene } from "./scene.ts";
 
-const TABLES = "SELECT name, sql FROM sqlite_master WHERE sql IS NOT NULL AND name NOT GLOB '_*'";
+/** The full-text index makes its own tables. Triggers come last, so that restoring rows does not fire them. */
+const TABLES = `SELECT name, sql FROM sqlite_master
+  WHERE sql IS NOT NULL AND name NOT GLOB '_*' AND name NOT GLOB 'search_words_*' ORDER BY type = 'trigger'`;
 
 /** The SQL that makes an object again, or nothing if it holds no record. */
 async function dump(object) {
@@ -17,11 +21,16 @@ async function dump(object) {
       statements.push(`INSERT INTO ${name} VALUES (${row})`);
     }
   }
-  return statements.some((statement) => /^INSERT INTO (?!schema)/.test(statement)) && statements;
+  return statements.some((statement) => /^INSERT INTO (?!schema|counts)/.test(statement)) && statements;
 }
 
-const { gateway, provider, singleUseToken, pay, readCards, admin } = await startScene();
+const version = LEDGER_MIGRATIONS.length;
+const { gateway, provider, app, singleUseToken, pay, readCards, admin, shop, notify } =
+  await startScene(version);
 const at = Date.now();
+await shop("ann", "", { key: "first", body: "" });
+app.status = 500;
+await notify(at);
 await pay("done");
 await pay("done");
 await pay("by-token", singleUseToken);
@@ -37,11 +46,16 @@ for (const outcome of ["executed", "not_executed"]) {
   await admin(`/calls/${id}/resolve`, JSON.stringify({ outcome }));
 }
 
+// For the delivery to fail, and the outboxes to empty.
+await sleep(2000);
 const objects = [];
 for (const [binding, group] of [
   ["LEDGER", "deposits"],
   ["NONCES", "clocks"],
   ["NONCES", "tokens"],
+  ["NONCES", "owners"],
+  ["NONCES", "budgets-subject"],
+  ["INBOX", "shop"],
 ]) {
   for (let shard = 0; shard < 16; shard++) {
     const name = `${group}/${shard}`;
@@ -52,5 +66,5 @@ for (const [binding, group] of [
 const namespace = await gateway.miniflare.getKVNamespace("EDGE_COPY");
 const kv = {};
 for (const { name } of (await namespace.list()).keys) kv[name] = await namespace.get(name);
-console.log(JSON.stringify({ at, providerKey, kv, objects }, null, 2));
+console.log(JSON.stringify({ version, at, providerKey, delivery: app.bodies[0], kv, objects }, null, 2));
 await gateway.close();
