@@ -5,13 +5,13 @@
  */
 
 /** Of the unknown calls whose fate their provider can prove. */
-export const SETTLED_SHARE = 0.99;
+const SETTLED_SHARE = 0.99;
 
 export const isDone = ({ kind }) => kind === "done";
 const toldOf = ({ answers }, kind) => answers.some((answer) => answer.kind === kind);
 
 const doubtsOf = ({ notices }) => notices.filter(({ outcome }) => !outcome);
-export const outcomesOf = ({ notices }) => notices.filter(({ outcome }) => outcome);
+const outcomesOf = ({ notices }) => notices.filter(({ outcome }) => outcome);
 const freedTimes = (call) => outcomesOf(call).filter(({ outcome }) => outcome === "not_executed").length;
 export const lastOutcome = (call) =>
   call.listed ? undefined : outcomesOf(call).sort((a, b) => b.at - a.at)[0];

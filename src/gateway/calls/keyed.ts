@@ -2,6 +2,7 @@
 import { checkChallenge } from "../access/challenge.ts";
 import { storeOwners } from "../access/ownership/owners.ts";
 import { checkTokenUse, spendToken, type TokenUse } from "../access/single-use.ts";
+import { findRouted } from "../config/route.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { type Seal, sealerOf } from "../store/seal.ts";
 import type { Admitted } from "./admitted.ts";
@@ -42,8 +43,17 @@ export async function sendKeyed(
   if (id && reply && expiresAt) {
     replyCopy.keep(exchange, key, { id, fingerprint: fingerprints[0], reply, expiresAt }, replayed);
   }
-  // A stored reply was cut to the rule of its day, and today's may hide more.
-  return replayed && reply ? { ...answer, reply: hideFields(reply, admitted.rule.hide) } : answer;
+  return hideStored(answer, admitted);
+}
+
+/** What the ledger stored was cut to the rule of its day, and today's may hide more: the provider's id too. */
+function hideStored(answer: Answer, { account, rule: { hide }, call }: Admitted): Answer {
+  const { reply, replayed, problem } = answer;
+  if (replayed && reply) return { ...answer, reply: hideFields(reply, hide) };
+  if (!problem?.providerId) return answer;
+  const idPath = (findRouted(account.writes, call)?.entry.id ?? "id").split(".");
+  const isHidden = idPath.some((name) => hide.includes(name));
+  return isHidden ? { ...answer, problem: { ...problem, providerId: undefined } } : answer;
 }
 
 async function claimAndSend(exchange: Exchange, keyed: Keyed): Promise<Answer> {

@@ -8,7 +8,7 @@ import { list, object, oneOrMore, secret, text } from "./fields.ts";
 
 const yes = v.literal(true, "expected true");
 
-export const TURNSTILE_URL = "https://challenges.cloudflare.com/turnstile/v0/siteverify";
+const TURNSTILE_URL = "https://challenges.cloudflare.com/turnstile/v0/siteverify";
 
 const caller = object({
   apiKey: v.optional(oneOrMore(secret)),

@@ -36,6 +36,7 @@ beforeAll(async () => {
       accounts.absent = { ...accounts.aza, settle: { checkSeconds: every(0.1), absentAfterSeconds: 1.5 } };
       accounts.eager = { ...accounts.aza, settle: { checkSeconds: [0.1], absentAfterSeconds: 0 } };
       accounts.patient = { ...accounts.aza, settle: { checkSeconds: every(0.1) } };
+      accounts.hiding = { ...accounts.aza, allow: [{ caller: "backend", route: "* /*", hide: ["id"] }] };
       accounts.later = { ...accounts.aza, settle: { checkSeconds: [600] } };
       accounts.events = { ...accounts.stripe, settle: { checkSeconds: every(0.1) } };
       accounts.acme = {
@@ -70,6 +71,13 @@ function failLookups(call, fault) {
 }
 
 describe.concurrent("a look-up", () => {
+  test("tells no caller an id that the rule hides", async ({ expect }) => {
+    const call = await unknownPayment(world, "hiding", { provider: "aza" });
+    await eventually(async () => expect((await call.record()).providerId).toBe(idOf("aza", call)));
+    const repeat = await call.send();
+    expect([repeat.code, repeat.json().providerId]).toEqual(["already_executed", undefined]);
+  });
+
   test("that finds the order settles it as executed, and tells the app, repeats and the operator", async ({
     expect,
   }) => {
