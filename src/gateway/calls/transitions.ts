@@ -88,8 +88,6 @@ export function answerToRepeat(call: CallRecord, doubt: Doubt | undefined): Repe
 }
 
 export type Effect =
-  /** The first attempt is final. */
-  | "finish"
   /** The first attempt was not executed: the record goes. */
   | "free"
   /** The call becomes unknown, or does so again. */
@@ -102,7 +100,7 @@ export type Effect =
   | "contradict"
   | "none";
 
-/** What the record of an attempt does to its call. Recording the same attempt again does nothing. */
+/** What the record of an attempt does to its call, unless it simply finishes it. Recording it again does nothing. */
 export function effectOf(
   call: Pick<CallRecord, "state" | "key">,
   doubt: Doubt | undefined,
@@ -111,8 +109,8 @@ export function effectOf(
   const { verdict } = attempt;
   if (call.state === "done") return call.key === null && verdict === "final" ? "contradict" : "none";
   if (attempt.holdsLease) {
-    if (doubt) return verdict === "final" ? "executed" : "doubt";
-    return verdict === "final" ? "finish" : verdict === "not_executed" ? "free" : "doubt";
+    if (verdict === "final") return "executed";
+    return verdict === "not_executed" && !doubt ? "free" : "doubt";
   }
   if (!doubt?.unrecorded.includes(attempt.id)) return "none";
   if (doubt.reversing) return "note";

@@ -33,7 +33,7 @@ type Row = {
 };
 
 const RECORD = `SELECT serial, id, account, key, state, fingerprint, facts, created_at, window_ms,
-  ${FINISHED_AT} AS finished, resolution, provider_id, owned, reply_head, reply_body FROM calls`;
+  ${FINISHED_AT} AS finished, resolution, provider_id, owned, reply_head, reply_body FROM calls WHERE serial = ?`;
 
 /** What repeats are answered from. */
 export interface Result {
@@ -42,7 +42,9 @@ export interface Result {
   readonly owned?: readonly Owned[] | undefined;
 }
 
-const STORE = `UPDATE calls SET state = ?2, finished_at = ?3, provider_id = ?4, owned = ?5, reply_head = ?6, reply_body = ?7`;
+const SET_RESULT = `UPDATE calls SET state = ?2, finished_at = ?3, provider_id = ?4, owned = ?5, reply_head = ?6, reply_body = ?7`;
+const STORE = `${SET_RESULT} WHERE serial = ?1`;
+const STORE_WITH_ATTEMPT = `${SET_RESULT}, attempts = ${WITH_ATTEMPT} WHERE serial = ?1`;
 
 /** The keyed calls of one shard. */
 export class CallsTable {
@@ -56,12 +58,10 @@ export class CallsTable {
     this.#serial = sql.exec<{ last: number | null }>("SELECT max(serial) AS last FROM calls").one().last ?? 0;
   }
 
+  /** Most keys are new, and a query costs by its columns even when it finds no row. */
   find(key: string): CallRecord | undefined {
-    return this.#record(`${RECORD} WHERE key = ?`, key);
-  }
-
-  at(serial: number): CallRecord | undefined {
-    return this.#record(`${RECORD} WHERE serial = ?`, serial);
+    const [row] = this.#sql.exec<{ serial: number }>("SELECT serial FROM calls WHERE key = ?", key).toArray();
+    return row && this.at(row.serial);
   }
 
   byId(id: string): CallRecord | undefined {
@@ -74,10 +74,10 @@ export class CallsTable {
     return finishedAt + (this.#config.accounts.get(account)?.retentionDays ?? 1) * DAY_MS;
   }
 
-  #record(query: string, by: string | number): CallRecord | undefined {
-    const [row] = this.#sql.exec<Row>(query, by);
+  at(serial: number): CallRecord | undefined {
+    const [row] = this.#sql.exec<Row>(RECORD, serial).toArray();
     if (!row) return undefined;
-    const { serial, id, account, key, state, fingerprint, finished, reply_head: head } = row;
+    const { id, account, key, state, fingerprint, finished, reply_head: head } = row;
     return {
       ...{ serial, id, account, key, state, fingerprint },
       facts: JSON.parse(row.facts),
@@ -124,13 +124,8 @@ export class CallsTable {
       ...[serial, state, state === "done" ? Date.now() : null, providerId ?? null],
       ...[owned?.length ? JSON.stringify(owned) : null, head ?? null, reply?.body ?? null],
     ];
-    if (!attempt) this.#sql.exec(`${STORE} WHERE serial = ?1`, ...values);
-    else
-      this.#sql.exec(
-        `${STORE}, attempts = ${WITH_ATTEMPT} WHERE serial = ?1`,
-        ...values,
-        JSON.stringify(attempt),
-      );
+    if (attempt) this.#sql.exec(STORE_WITH_ATTEMPT, ...values, JSON.stringify(attempt));
+    else this.#sql.exec(STORE, ...values);
   }
 
   /** `not_executed` frees the key, and the row stays as the record of who said so. */

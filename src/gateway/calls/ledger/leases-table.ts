@@ -35,6 +35,12 @@ export class LeasesTable {
     this.#sql.exec("DELETE FROM leases WHERE serial = ?", serial);
   }
 
+  /** Removes the lease if this attempt holds it, and is its call's first. Says whether it did. */
+  removeFirst(serial: number, attemptId: string): boolean {
+    const query = "DELETE FROM leases WHERE serial = ? AND attempt_id = ? AND terms IS NOT NULL RETURNING 1";
+    return this.#sql.exec(query, serial, attemptId).toArray().length > 0;
+  }
+
   endedBy(time: number): number[] {
     const rows = this.#sql.exec<{ serial: number }>("SELECT serial FROM leases WHERE ends_at <= ?", time);
     return Array.from(rows, ({ serial }) => serial);

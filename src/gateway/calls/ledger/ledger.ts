@@ -133,8 +133,8 @@ export class Ledger extends DurableObject<Env> {
   /** Stores how an attempt ended, even after its lease has. It can be repeated. */
   record(report: Report): Promise<Recorded> {
     return this.#locks.hold(report.key, async () => {
-      const { effect, freed } = this.#records.record(report);
-      if (effect === "finish") return { expiresAt: this.#records.calls.expiry(report.account, Date.now()) };
+      const { isFinished, freed } = this.#records.record(report);
+      if (isFinished) return { expiresAt: this.#records.calls.expiry(report.account, Date.now()) };
       await this.#giveBackNow(freed);
       const call = this.#records.calls.byId(report.id ?? "");
       const doubt = call && this.#records.doubtOf(call);

@@ -2,6 +2,7 @@
 import type { Config } from "../../config/load.ts";
 import { log } from "../../log.ts";
 import type { Attempt } from "../../store/attempts.ts";
+import { serialOf } from "../../store/serial.ts";
 import { nextCheckAt } from "../settle/schedule.ts";
 import { type CallRecord, type Doubt, type Effect, effectOf } from "../transitions.ts";
 import { CallsTable, type Result } from "./calls-table.ts";
@@ -97,14 +98,15 @@ export class Records {
   }
 
   /** Applies the end of an attempt. `freed` is what the call's budgets are owed. */
-  record(report: Report): { effect: Effect; freed?: Spent | undefined } {
+  record(report: Report): { isFinished?: true; freed?: Spent | undefined } {
     const { id, key, attemptId, verdict } = report;
+    if (verdict === "final" && this.#finish(report)) return { isFinished: true };
     const call = id ? this.calls.byId(id) : this.calls.find(key);
     // A withdrawn claim may have spent without being stored. Where its key has a call, the spend may be that call's.
-    if (!call) return { effect: "none", freed: this.#giveBack(report.account, report.spent) };
+    if (!call) return { freed: this.#giveBack(report.account, report.spent) };
     const holdsLease = this.leases.get(call.serial)?.attemptId === attemptId;
     const effect = effectOf(call, this.doubtOf(call), { id: attemptId, holdsLease, verdict });
-    return { effect, freed: this.#change(call, () => this.#apply(effect, call, report, holdsLease)) };
+    return { freed: this.#change(call, () => this.#apply(effect, call, report, holdsLease)) };
   }
 
   #apply(effect: Effect, call: CallRecord, report: Report, holdsLease: boolean): Spent | undefined {
@@ -117,8 +119,7 @@ export class Records {
         report.attempt,
       );
     }
-    if (effect === "finish") this.#finish(call, report);
-    else if (effect === "doubt") this.#doubt(call, report.attempt, report);
+    if (effect === "doubt") this.#doubt(call, report.attempt, report);
     else if (effect === "note") this.#note(call, report);
     else if (effect === "contradict") this.#contradict(call, report);
     return undefined;
@@ -144,7 +145,7 @@ export class Records {
     return spent;
   }
 
-  #change<T>({ serial }: CallRecord, write: () => T): T {
+  #change<T>({ serial }: Pick<CallRecord, "serial">, write: () => T): T {
     return this.#storage.transactionSync(() => this.#parts.views.counts.change(serial, write));
   }
 
@@ -153,9 +154,14 @@ export class Records {
     this.#parts.runBy(Date.now());
   }
 
-  #finish({ serial }: CallRecord, report: Report): void {
-    this.leases.remove(serial);
-    this.calls.store(serial, "done", report, report.attempt);
+  /** Nearly every call ends so, with no need to read it: its first attempt is final, and still holds the lease. */
+  #finish(report: Report): boolean {
+    const serial = serialOf(report.id ?? "") ?? 0;
+    return this.#change({ serial }, () => {
+      const wasHeld = this.leases.removeFirst(serial, report.attemptId);
+      if (wasHeld) this.calls.store(serial, "done", report, report.attempt);
+      return wasHeld;
+    });
   }
 
   #free({ serial, account }: CallRecord): Spent | undefined {

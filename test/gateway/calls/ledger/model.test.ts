@@ -167,7 +167,7 @@ const withoutClaim = {
   setup(build) {
     build.onLoad({ filter: /calls[\\/]transitions\.ts$/ }, async ({ path }) => {
       const source = await readFile(path, "utf8");
-      const contents = source.replace(': verdict === "not_executed" ? "free" : "doubt";', ': "free";');
+      const contents = source.replace('verdict === "not_executed" && !doubt ? "free" : "doubt";', '"free";');
       claimRemoved = contents !== source;
       return { contents, loader: "ts" };
     });
