@@ -9,7 +9,7 @@ import { providers } from "../../src/providers/index.ts";
 
 const ROOT = join(import.meta.dirname, "../..");
 
-/** A guard against unnoticed growth. It is above the aim of 250 KiB: docs/performance.md says why. */
+/** A little above its size in docs/performance.md, so that growth is noticed. */
 const MAX_WORKER_KIB = 325;
 
 test("every adapter's file is listed, under its own name", () => {
