@@ -38,5 +38,5 @@ function findChromium() {
 
 /** A headless Chromium with an empty profile. Screenshots belong in `test-results/`, which git ignores. */
 export function launchChromium() {
-  return chromium.launch({ executablePath: findChromium(), args: FLAGS, handleSIGTERM: false });
+  return chromium.launch({ executablePath: findChromium(), args: FLAGS });
 }

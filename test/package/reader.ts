@@ -1,7 +1,8 @@
 /** Someone who follows a page of the docs, with the machine's own Node and npm. */
 import { execFile, execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, writeFileSync } from "node:fs";
+import { rm } from "node:fs/promises";
 import { connect, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { delimiter, dirname, join } from "node:path";
@@ -59,7 +60,7 @@ export function freshClone() {
   git(clone, "init");
   git(clone, "add --all");
   git(clone, "-c user.name=Test -c user.email=test@shop.example commit --no-verify --no-gpg-sign -m Copy");
-  return { clone, remove: () => rmSync(scratch, { recursive: true, force: true }) };
+  return { clone, remove: () => rm(scratch, { recursive: true, force: true }) };
 }
 
 /** Free ports take the place of the docs' 8787 and 3000. */
