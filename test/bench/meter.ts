@@ -8,7 +8,7 @@ export const INBOXES = shards("INBOX:stripe", 4);
 
 export const sum = (values) => values.reduce((total, value) => total + value, 0);
 
-/** Works the door of a gateway that was started as `metered`. */
+/** Reads and steers a gateway that was started as `metered`. */
 export function meterOf({ url }) {
   const command = async (...words) =>
     (await sendOne(url, { path: "/__meter", body: JSON.stringify(words) })).json();

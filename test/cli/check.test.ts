@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { keyPair } from "../../src/cli/trigger/samples/keys.ts";
 import { providers } from "../../src/providers/index.ts";
-import { keyPair } from "../providers/support/keys.ts";
 import { code } from "../support/gateway.ts";
 import { dotenv, folder, project, ROOT, soundSetup } from "./support.ts";
 

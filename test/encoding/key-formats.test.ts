@@ -2,12 +2,12 @@
 import { createPrivateKey, createPublicKey } from "node:crypto";
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
+import { certificate, keyPair } from "../../src/cli/trigger/samples/keys.ts";
 import { readCertificate } from "../../src/encoding/certificate.ts";
 import { membersOf, readDer, writeDer } from "../../src/encoding/der.ts";
 import { Json } from "../../src/encoding/json.ts";
 import { keyFromDer, keyFromJwk } from "../../src/encoding/key-formats.ts";
 import { readPem } from "../../src/encoding/pem.ts";
-import { certificate, keyPair } from "../providers/support/keys.ts";
 
 const rsa = keyPair("fuzz");
 const ec = keyPair("fuzz", "P-521");

@@ -1,10 +1,10 @@
 import { verify } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, beforeEach, expect, test } from "vitest";
+import { keyPair } from "../../src/cli/trigger/samples/keys.ts";
 import { json, serve } from "../../src/sandbox/simulator/index.ts";
 import { startApp } from "../support/app.ts";
 import { newSecret, startGateway } from "../support/gateway.ts";
-import { keyPair } from "./support/keys.ts";
 import { FRAGILE, mac } from "./support/webhooks.ts";
 
 const page = readFileSync(new URL("../../docs/custom-providers.md", import.meta.url), "utf8");

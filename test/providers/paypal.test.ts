@@ -3,10 +3,10 @@ import { crc32 } from "node:zlib";
 import { Client, OrdersController } from "@paypal/paypal-server-sdk";
 import { Response } from "miniflare";
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest";
+import { certificate, keyPair } from "../../src/cli/trigger/samples/keys.ts";
 import { paypal } from "../../src/providers/paypal.ts";
 import { newSecret } from "../support/gateway.ts";
 import { startWithHosts, summaryOf } from "./support/hosts.ts";
-import { certificate, keyPair } from "./support/keys.ts";
 
 const API = "https://api-m.sandbox.paypal.com";
 const CERTS = "https://api.sandbox.paypal.com/v1/notifications/certs/";

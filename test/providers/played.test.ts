@@ -2,8 +2,8 @@
 import { randomUUID, verify } from "node:crypto";
 import { Response } from "miniflare";
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest";
+import { certificate } from "../../src/cli/trigger/samples/keys.ts";
 import { startWithHosts } from "./support/hosts.ts";
-import { certificate } from "./support/keys.ts";
 import { ACCOUNTS, ours, SIGNED_REPLY, theirs, WEBHOOK } from "./support/played.ts";
 import { FRAGILE, mac } from "./support/webhooks.ts";
 

@@ -24,7 +24,7 @@ beforeAll(async () => {
     organisation: { provider: "mollie", credentials: { apiKey: "access_0123456789abcdef" } },
     ipn: { provider: "mercadopago", hasToken: true },
   };
-  world = await startAccounts((request) => answer(request), { more });
+  world = await startAccounts((request) => answer(request), more);
 });
 beforeEach(() => {
   world.reset();

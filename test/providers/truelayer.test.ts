@@ -1,11 +1,11 @@
 import { randomUUID, sign } from "node:crypto";
 import { verify } from "truelayer-signing";
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest";
+import { keyPair } from "../../src/cli/trigger/samples/keys.ts";
 import { loadConfig } from "../../src/gateway/config/load.ts";
 import { truelayer } from "../../src/providers/truelayer.ts";
 import { newSecret } from "../support/gateway.ts";
 import { startWithHosts, summaryOf } from "./support/hosts.ts";
-import { keyPair } from "./support/keys.ts";
 
 const API = "https://api.truelayer-sandbox.com";
 const JWKS = "https://webhooks.truelayer-sandbox.com/.well-known/jwks";

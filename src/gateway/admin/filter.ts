@@ -1,4 +1,5 @@
 /** Reads a list's query. An empty `state`, `cursor` or `limit` is the same as none. */
+import { SEARCHED } from "../calls/ledger/messages.ts";
 import { Problem } from "../http/problem.ts";
 import { type Page, serialOf } from "../store/serial.ts";
 
@@ -6,7 +7,7 @@ export const KINDS = {
   calls: {
     prefix: "call_",
     states: ["running", "done", "unknown"],
-    fields: ["reference", "idempotencyKey", "subject"],
+    fields: SEARCHED,
   },
   events: { prefix: "evt_", states: ["pending", "delivered", "failed"], fields: ["reference", "type"] },
 } as const;

@@ -43,6 +43,12 @@ function firstHour(): number {
   return (Math.floor(Date.now() / HOUR_MS) - HOURS + 1) * HOUR_MS;
 }
 
+/** When each of the last 24 hours began, oldest first. */
+export function lastHours(): number[] {
+  const first = firstHour();
+  return Array.from({ length: HOURS }, (_, i) => first + i * HOUR_MS);
+}
+
 function add<Outcome extends string>(
   counted: Counted<Outcome>,
   serial: number,
@@ -104,9 +110,7 @@ export class Counts<Outcome extends string> implements Chore {
   async read(): Promise<{ totals: Tally<Outcome>; hours: Hour<Outcome>[] }> {
     for (; this.dueAt() !== undefined; await sleep(0)) this.run();
     const { totals, hours } = this.#countUpTo(Number.MAX_SAFE_INTEGER);
-    const first = firstHour();
-    const times = Array.from({ length: HOURS }, (_, i) => first + i * HOUR_MS);
-    return { totals, hours: times.map((at) => ({ at, counts: hours[at] ?? {} })) };
+    return { totals, hours: lastHours().map((at) => ({ at, counts: hours[at] ?? {} })) };
   }
 
   #countWaiting(): void {

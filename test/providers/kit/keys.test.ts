@@ -1,8 +1,8 @@
 import { generateKeyPairSync, sign, verify, X509Certificate } from "node:crypto";
 import { describe, expect, test, vi } from "vitest";
+import { certificate, keyPair } from "../../../src/cli/trigger/samples/keys.ts";
 import { NotConfigured, Refusal } from "../../../src/providers/kit/errors.ts";
 import { certificateIn, isKey, signWithKey, verifyWithKey } from "../../../src/providers/kit/keys.ts";
-import { certificate, keyPair } from "../support/keys.ts";
 
 const rsa = keyPair("ours");
 const p521 = keyPair("ours", "P-521");

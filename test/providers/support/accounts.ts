@@ -5,10 +5,10 @@ import { startWithHosts } from "./hosts.ts";
 import { hasWebhook, webhookOf } from "./webhooks.ts";
 
 /**
- * `startWithHosts`, with an account for each provider that has shared secrets, named after it. `every` is added to
- * each account, and `more` are further accounts, which get a webhook token if they have `hasToken`.
+ * `startWithHosts`, with an account for each provider that has shared secrets, named after it. `more`
+ * are further accounts, which get a webhook token if they have `hasToken`.
  */
-export async function startAccounts(answer, { every = {}, more = {} } = {}) {
+export async function startAccounts(answer, more) {
   const plain = Object.keys(providers)
     .filter(hasWebhook)
     .map((provider) => [provider, { provider }]);
@@ -20,7 +20,6 @@ export async function startAccounts(answer, { every = {}, more = {} } = {}) {
     accounts[name] = {
       baseUrl: baseUrls?.sandbox ? undefined : `https://${name}.example`,
       credentials: { ...credentialsOf(account.provider), ...credentials },
-      ...every,
       ...account,
     };
     webhooks[name] = {
@@ -29,8 +28,7 @@ export async function startAccounts(answer, { every = {}, more = {} } = {}) {
     };
   }
   const world = await startWithHosts(accounts, answer, ({ config, env }) => {
-    Object.assign(env, { TOKEN: token, STORAGE_KEY: newSecret() });
-    config.storage = { key: { env: "STORAGE_KEY" } };
+    env.TOKEN = token;
     for (const name in webhooks) Object.assign(config.accounts[name].webhooks, webhooks[name]);
   });
 

@@ -1,12 +1,12 @@
 /** Plays Checkout.com, Worldline, Cashfree, Wise, WeChat Pay and Alipay, with Node's crypto and none of the adapters' code. */
 import { createCipheriv, randomBytes, sign as rsaSign } from "node:crypto";
+import { keyPair } from "../../../src/cli/trigger/samples/keys.ts";
 import { byRoute, findRouted } from "../../../src/gateway/config/route.ts";
 import { judgedCall } from "../../../src/gateway/upstream/judge.ts";
 import { providers } from "../../../src/providers/index.ts";
 import { providerReply, readJson } from "../../../src/providers/kit/messages.ts";
 import { bytes, NOW, sign } from "./adapters.ts";
 import { summaryOf } from "./hosts.ts";
-import { keyPair } from "./keys.ts";
 import { mac } from "./webhooks.ts";
 
 export const ours = keyPair("ours");

@@ -1,12 +1,9 @@
 /** The last 24 hours as stacked bars. Widths are percentages, so that the labels keep their size on any screen. */
 import { html } from "hono/html";
-import type { Hour } from "../../store/counts.ts";
+import { type Hour, lastHours } from "../../store/counts.ts";
 import { sum } from "../stats.ts";
 import type { Html } from "./page.ts";
 import { digits } from "./parts.ts";
-
-const HOUR_MS = 3_600_000;
-const HOURS = 24;
 
 /** In pixels. One bad outcome among thousands must still show. */
 const [TOP, BASE, LEAST] = [20, 130, 2];
@@ -21,12 +18,10 @@ function ceilingOf(count: number): number {
 /** `tones` names the outcomes from the bottom up, each with its colour's class. */
 export function chart(title: string, tones: Record<string, string>, hours: readonly Hour<string>[]): Html {
   const outcomes = Object.keys(tones);
-  const firstHour = (Math.floor(Date.now() / HOUR_MS) - HOURS + 1) * HOUR_MS;
-  const bars = Array.from({ length: HOURS }, (_, index) => {
-    const hour = new Date(firstHour + index * HOUR_MS);
-    const own = hours.filter(({ at }) => at === hour.getTime());
+  const bars = lastHours().map((hour) => {
+    const own = hours.filter(({ at }) => at === hour);
     const values = outcomes.map((outcome) => sum(own.map(({ counts }) => counts[outcome] ?? 0)));
-    return { hour, values };
+    return { hour: new Date(hour), values };
   });
   const ceiling = ceilingOf(Math.max(...bars.map(({ values }) => sum(values))));
   const totals = outcomes.map((_, i) => sum(bars.map(({ values }) => values[i] ?? 0)));
@@ -37,7 +32,7 @@ export function chart(title: string, tones: Record<string, string>, hours: reado
     return html`<line x2="100%" y1="${y}" y2="${y}"/><text x="-6" y="${y + 4}" text-anchor="end">${(share * ceiling).toLocaleString("en", { notation: "compact" })}</text>`;
   });
   const columns = bars.map(({ hour, values }, index) => {
-    const at = (offset: number) => `${(((index + offset) * 100) / HOURS).toFixed(2)}%`;
+    const at = (offset: number) => `${(((index + offset) * 100) / bars.length).toFixed(2)}%`;
     const clock = hour.toISOString().slice(11, 16);
     let y = BASE;
     const blocks = Object.values(tones).map((tone, i) => {

@@ -1,6 +1,6 @@
 /** The gateway and the calls behind the fixtures. Every value here is part of a recorded digest. */
-import { createHmac } from "node:crypto";
 import { SignJWT } from "jose";
+import { webhookOf } from "../../../providers/support/webhooks.ts";
 import { newSecret, startGateway } from "../../../support/gateway.ts";
 
 const ISSUER = "https://id.example/";
@@ -92,10 +92,7 @@ export async function startScene(version) {
     notify(now) {
       const data = { object: { id: "pi_1", object: "payment_intent", metadata: { order_id: "order-7" } } };
       const body = JSON.stringify({ id: "evt_1", type: "payment_intent.succeeded", data });
-      const time = Math.floor(now / 1000);
-      const signature = createHmac("sha256", env.SECRET).update(`${time}.${body}`).digest("hex");
-      const headers = { "stripe-signature": `t=${time},v1=${signature}` };
-      return gateway.send("/shop/_gateway/webhook", { body, headers });
+      return gateway.send("/shop/_gateway/webhook", webhookOf("stripe", { body, now, secret: env.SECRET }));
     },
   };
 }

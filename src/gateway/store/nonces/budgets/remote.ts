@@ -37,8 +37,5 @@ export async function giveBackParts(env: Env, id: string, parts: readonly Part[]
 }
 
 export async function listExceeded(env: Env, per: Part["per"]): Promise<Exceeded[]> {
-  const lists = Array.from({ length: budgetShards.count }, (_, shard) =>
-    budgetShards.ask(env, groupOf(per), shard, (stub) => stub.exceededBudgets()),
-  );
-  return (await Promise.all(lists)).flat();
+  return (await budgetShards.askAll(env, groupOf(per), (stub) => stub.exceededBudgets())).flat();
 }

@@ -1,1 +1,0 @@
-export { certificate, keyPair } from "../../../src/cli/trigger/samples/keys.ts";
