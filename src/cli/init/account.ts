@@ -9,7 +9,7 @@ export interface NewAccount {
 }
 
 /** For an option that the operator has yet to supply. The config loads with it, and `check --deploy` refuses it. */
-export const PLACEHOLDER = "0";
+export const PLACEHOLDER = "9999999999";
 
 export function variable({ name }: Provider, key: string): string {
   return `${name}_${key.replace(/[A-Z]/g, "_$&")}`.toUpperCase();
