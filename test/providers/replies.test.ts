@@ -139,8 +139,8 @@ describe("a first reply", () => {
     world.next("POST", status, body, headers);
     const [first, repeat] = [await call(), await call()];
 
-    const told = status > 500 ? { status: 502, body: { code: "outcome_unknown" } } : { status, body };
-    expect({ status: first.status, body: first.json() }).toMatchObject(told);
+    if (status > 500) expect([first.status, first.code]).toEqual([502, "outcome_unknown"]);
+    else expect({ status: first.status, body: first.json() }).toEqual({ status, body });
     expect({ isDoubtful: isDoubtful(first), sent: world.received.length }).toEqual(expected);
     expect(isDoubtful(repeat)).toBe(expected === HELD);
     if (expected.sent === 2) expect(repeat.json().id).toBe("real");

@@ -108,7 +108,8 @@ describe("official SDKs with a caller's token", () => {
     answer = () => json(200, { payment: { id: "p1" } });
     const request = { sourceId: "card", idempotencyKey: "own" };
     await square.payments.create(request);
-    const { payment } = await square.payments.create(request);
+    await square.payments.create(request);
+    const { payment } = await square.payments.create(request, { headers: { "Idempotency-Key": "own" } });
     await square.orders.search({});
 
     expect(payment.id).toBe("p1");
